@@ -12,6 +12,7 @@ parts:
     chapters:
       - file: book/guide
       - file: book/coursework
+      - file: book/model-text
       - file: book/api
   - caption: Reference
     chapters:

@@ -9,7 +9,7 @@ from epilib._bifurcation.points import Bifurcation, Curve
 from epilib._claims.evidence import Evidence, close, differs, holds, identical
 from epilib._claims.record import ClaimError, Claims
 from epilib._cycles import Cycle
-from epilib._errors import ModelError, SolverError
+from epilib._errors import ModelError, ModelWarning, SolverError
 from epilib._explorers.explorer import Explorer, explore
 from epilib._figures import colour, figure, phase_portrait
 from epilib._model import Flow, Model
@@ -35,6 +35,7 @@ __all__ = [
     "LimitCycle",
     "Model",
     "ModelError",
+    "ModelWarning",
     "Run",
     "Runs",
     "SolverError",

@@ -1,4 +1,7 @@
-"""The two exceptions that epilib raises."""
+"""The exceptions that epilib raises, and its warning."""
+
+import sys
+import warnings
 
 
 class ModelError(ValueError):
@@ -11,3 +14,17 @@ class SolverError(RuntimeError):
     """The input was valid, but the computation could not be completed."""
 
     __module__ = "epilib"
+
+
+class ModelWarning(UserWarning):
+    """The input is legal, but is probably a slip."""
+
+    __module__ = "epilib"
+
+
+def warn(message: str) -> None:
+    """Give a `ModelWarning` at the first caller outside epilib."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("epilib."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ModelWarning, stacklevel=level)

@@ -48,7 +48,8 @@ def test_a_docstring_example_needs_only_the_pages_imports(name):
 
 
 def test_the_pages_own_examples_run():
-    assert_runs("api.md", "\n".join(re.findall(r"```pycon\n(.*?)```", PAGE, re.S)), {})
+    pages = PAGE + (ROOT / "book" / "model-text.md").read_text("utf-8")
+    assert_runs("api.md", "\n".join(re.findall(r"```pycon\n(.*?)```", pages, re.S)), {})
 
 
 def test_the_readmes_example_prints_what_it_says(capsys):
