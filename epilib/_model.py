@@ -203,6 +203,11 @@ def _in_order_of_use(statements: Sequence[Statement]) -> dict[str, sympy.Expr]:
     return {name: defined[name].expression for name in order}
 
 
+def memory_of(model: Model) -> tuple[sympy.Expr, ...]:
+    """Return a model's distinct delayed values and windows. An ordinary model has none."""
+    return model._memory
+
+
 def require_model(model: object) -> None:
     """Raise a `ModelError` unless the argument is a `Model`."""
     if not isinstance(model, Model):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from epilib import _inputs
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array
-from epilib._model import Model, require_model
+from epilib._model import Model, memory_of, require_model
 from epilib._runs import Event, Run, Runs
 from epilib._solver.history import History, checked_history
 
@@ -147,7 +147,7 @@ def sweep(
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    batch = 1 if model._memory else min(count // (16 * cores) + 1, _LARGEST_BATCH)
+    batch = 1 if memory_of(model) else min(count // (16 * cores) + 1, _LARGEST_BATCH)
     cancelled = threading.Event()
     split = len(model.parameters)
 

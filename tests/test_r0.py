@@ -5,7 +5,7 @@ import sympy
 from analysis_models import IMMUNITY, RENEWAL, SIR, TREATED, VITAL
 
 import epilib as epi
-from epilib._stability.form import expression
+from epilib._stability.arguments import expression
 
 SEIR = "S -> E : beta*S*I/N \n E -> I : a*E \n E -> : mu*E \n I -> R : (g + mu)*I"
 DELAYED = "exp(-mu*tau)*b*S(t - tau)*I(t - tau)"

@@ -20,10 +20,14 @@ from epilib._bifurcation.points import Bifurcation, column
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array, by_name
 from epilib._model import Model, require_model
-from epilib._stability.equilibrium import Equilibrium, describe
+from epilib._stability.equilibrium import (
+    Equilibrium,
+    describe,
+    linearisation_of,
+)
 from epilib._stability.search import nearest
 from epilib._stability.spectrum import Mask
-from epilib._stability.system import System
+from epilib._stability.system import SteadySystem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,7 +171,7 @@ def branch(
     others = by_name(parameters, "parameters")
     # A total that is conserved only at one end of the range is not conserved along the branch.
     start, inside, _ = (
-        System.of(model, others | {name: value})
+        SteadySystem.of(model, others | {name: value})
         for value in (first, 0.618 * first + 0.382 * last, last)
     )
     guess, place = start.guess(getattr(near, "state", near)), model.parameters.index(name)
@@ -181,7 +185,9 @@ def branch(
                     "the range at a value where one exists"
                 )
             rest = Equilibrium(*found)
-            if abs(rest.roots).min(initial=np.inf) > (0 if shift else 1e-5 * rest._linear.unit):
+            if abs(rest.roots).min(initial=np.inf) > (
+                0 if shift else 1e-5 * linearisation_of(rest).unit
+            ):
                 break
         else:
             raise ModelError(

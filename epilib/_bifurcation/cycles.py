@@ -12,8 +12,9 @@ from epilib._bifurcation.planar import LimitCycle, is_planar, limit_cycles
 from epilib._bifurcation.points import Bifurcation, column
 from epilib._errors import SolverError
 from epilib._inputs import numbers
+from epilib._model import memory_of
 from epilib._simulation import simulate
-from epilib._stability.equilibrium import Equilibrium
+from epilib._stability.equilibrium import Equilibrium, point_of, system_of
 from epilib._stability.search import nearest
 
 _MAX_TURNS = 4000
@@ -39,8 +40,8 @@ def cycles_along(
         for (one, other), ends in zip(pairwise(equilibria), pairwise(along), strict=True):
             if min(ends) < value <= max(ends) or value == min(ends) == along.min() < max(ends):
                 share = (value - ends[0]) / (ends[1] - ends[0])
-                guess = one._point + share * (other._point - one._point)
-                if point := nearest(one._system.varied({place: value}), guess):
+                guess = point_of(one) + share * (point_of(other) - point_of(one))
+                if point := nearest(system_of(one).varied({place: value}), guess):
                     here |= {
                         f"{cycle.period:.3g}{cycle.stable}": cycle
                         for cycle in _around(Equilibrium(*point))
@@ -60,9 +61,9 @@ def _around(rest: Equilibrium) -> list[LimitCycle]:
 
 def _simulated(rest: Equilibrium, root: complex) -> list[LimitCycle]:
     """Return the cycle that a run from beside an unstable equilibrium settles on, if any."""
-    model, system = rest.model, rest._system
+    model, system = rest.model, system_of(rest)
     # A push along the eigenvector keeps every conserved total.
-    point, mode = rest._point * ~system.empty, eigenvector(rest, root) * ~system.empty
+    point, mode = point_of(rest) * ~system.empty, eigenvector(rest, root) * ~system.empty
     sizes = np.where(point == 0, abs(point).max() or 1, abs(point))
     amplitude = 0.2 / abs(mode / sizes).max()
     # Near a Hopf point growth is slow, so start on the cycle that the normal form predicts.
@@ -73,7 +74,7 @@ def _simulated(rest: Equilibrium, root: complex) -> list[LimitCycle]:
         return system.state(point + (amplitude * mode * np.exp(1j * root.imag * time)).real)[name]
 
     initial = {name: past(name, 0) for name in model.states}
-    remembered = {each.name for term in model._memory for each in term.args[0].free_symbols}
+    remembered = {each.name for term in memory_of(model) for each in term.args[0].free_symbols}
     history = {name: partial(past, name) for name in model.variables if name in remembered}
     turns = 60 + root.imag / root.real
     while turns < 4 * _MAX_TURNS:

@@ -13,7 +13,7 @@ import numpy as np
 from epilib._bifurcation.continuation import Node
 from epilib._bifurcation.paths import Equilibria
 from epilib._inputs import Array
-from epilib._stability.equilibrium import Equilibrium
+from epilib._stability.equilibrium import Equilibrium, linearisation_of
 from epilib._stability.spectrum import Complex
 
 # Newton's method is unreliable nearer than this to a point where two branches cross.
@@ -155,7 +155,10 @@ class Scan:
             return Crossing(place, "fold", self.at(place))
         if crossed and place not in (0, len(self.nodes) - 1):
             # Interpolate from either side, where the equations are regular.
-            values = [self.at(place + offset)._linear.determinant(0.0).real for offset in offsets]
+            values = [
+                linearisation_of(self.at(place + offset)).determinant(0.0).real
+                for offset in offsets
+            ]
             zeros = np.roots(np.polyfit(offsets, values, 3))
             shift = zeros[abs(zeros).argmin()].real
             centre = shift ** np.arange(3, -1, -1) @ np.polyfit(offsets, points, 3)

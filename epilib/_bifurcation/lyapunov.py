@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from epilib._stability.equilibrium import Equilibrium
-from epilib._stability.form import Form, derivative
+from epilib._stability.calculus import derivative
+from epilib._stability.equilibrium import Equilibrium, linearisation_of, point_of, system_of
+from epilib._stability.form import Form
 from epilib._stability.spectrum import Complex
 from epilib._stability.system import Function, numeric
 
@@ -36,8 +37,8 @@ def _tensor(form: Form, order: int) -> tuple[Function, list[int], Any]:
 
 def eigenvector(rest: Equilibrium, root: complex) -> Complex:
     """Return a root's eigenvector in all the unknowns, of unit length in the model's states."""
-    system = rest._system
-    linear = system.linearised(rest._point, keep_shares=True) or rest._linear
+    system = system_of(rest)
+    linear = system.linearised(point_of(rest), keep_shares=True) or linearisation_of(rest)
     vector = system.reduction[1] @ linear.null_vector(root)
     measured = (vector * ~system.empty)[: len(rest.model.states) or len(system.form.names)]
     return np.asarray(vector / (np.linalg.norm(measured) or 1))
@@ -45,15 +46,17 @@ def eigenvector(rest: Equilibrium, root: complex) -> Complex:
 
 def first_lyapunov(rest: Equilibrium, frequency: float) -> float:
     """Return Re(c1)/ω, by Kuznetsov's projection formula with Δ(λ) in the place of λ - J."""
-    system, root = rest._system, 1j * frequency
-    linear = system.linearised(rest._point, keep_shares=True) or rest._linear
+    system, root = system_of(rest), 1j * frequency
+    linear = system.linearised(point_of(rest), keep_shares=True) or linearisation_of(rest)
     kept, basis = system.reduction
 
     def forcing(z: complex, *vectors: Complex) -> Complex:
         function, places, (rows, *columns) = _tensor(system.form, len(vectors))
         parts = [vector[column] for vector, column in zip(vectors, columns, strict=True)]
         total = np.zeros(system.size, complex)
-        np.add.at(total, rows, function(rest._point, system.parameters)[places] * np.prod(parts, 0))
+        np.add.at(
+            total, rows, function(point_of(rest), system.parameters)[places] * np.prod(parts, 0)
+        )
         return np.asarray(linear.kernel(z)[0] * total[kept])
 
     def response(z: complex, *vectors: Complex) -> Complex:

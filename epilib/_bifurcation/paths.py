@@ -9,8 +9,8 @@ from epilib._bifurcation.continuation import Path
 from epilib._errors import ModelError
 from epilib._inputs import Array, known_name, numbers
 from epilib._model import Model
-from epilib._stability.equilibrium import Equilibrium
-from epilib._stability.system import System
+from epilib._stability.equilibrium import Equilibrium, point_of, system_of
+from epilib._stability.system import SteadySystem
 
 Spans = dict[str, tuple[float, float]]
 
@@ -32,12 +32,12 @@ class Equilibria(Path):
     """
 
     def __init__(self, rest: Equilibrium, spans: Spans, hold_zeros: bool = True) -> None:
-        self.system, self.spans = system, _ = rest._system, spans
+        self.system, self.spans = system, _ = system_of(rest), spans
         self._places = [rest.model.parameters.index(name) for name in spans]
         # Most columns of a derivative leave the parameters as they were.
         self._system_at = lru_cache(maxsize=4)(self._varied)
-        self._amounts = system.totals @ (rest._point * ~system.empty)
-        self.free = self._moving(rest._point) if hold_zeros else np.ones(system.size, bool)
+        self._amounts = system.totals @ (point_of(rest) * ~system.empty)
+        self.free = self._moving(point_of(rest)) if hold_zeros else np.ones(system.size, bool)
         self.count = int(self.free.sum())
         kept = system.reduction[0]
         totals = np.flatnonzero(system.totals[:, self.free].any(axis=1))
@@ -55,7 +55,7 @@ class Equilibria(Path):
         self.upper = np.array([np.inf] * self.count + [max(span) for span in spans.values()])
         self.start = self.packed(rest)
 
-    def _varied(self, *values: float) -> System:
+    def _varied(self, *values: float) -> SteadySystem:
         return self.system.varied(dict(zip(self._places, values, strict=True)))
 
     def _moving(self, point: Array) -> Any:
@@ -69,9 +69,9 @@ class Equilibria(Path):
 
     def packed(self, rest: Equilibrium) -> Array:
         """Return the point that stands for an equilibrium."""
-        return np.append(rest._point[self.free], rest._system.parameters[self._places])
+        return np.append(point_of(rest)[self.free], system_of(rest).parameters[self._places])
 
-    def unpacked(self, point: Array) -> tuple[System, Array]:
+    def unpacked(self, point: Array) -> tuple[SteadySystem, Array]:
         """Return the system and the model's unknowns at a point."""
         unknowns = np.zeros(self.system.size)
         unknowns[self.free] = point[: self.count]

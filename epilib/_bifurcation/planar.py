@@ -11,7 +11,7 @@ import numpy as np
 from epilib._cycles import Cycle
 from epilib._errors import ModelError
 from epilib._inputs import Array, number
-from epilib._stability.equilibrium import Equilibrium
+from epilib._stability.equilibrium import Equilibrium, linearisation_of, point_of, system_of
 
 _ESCAPE = 1e4
 
@@ -41,7 +41,7 @@ class LimitCycle(Cycle):
 
 def is_planar(rest: Equilibrium) -> bool:
     """Say whether two variables, with no delays, fix the state once totals are known."""
-    system = rest._system
+    system = system_of(rest)
     return len(system.reduction[0]) == 2 and not system.form.memory and not system.form.empty
 
 
@@ -56,21 +56,21 @@ class _Plane:
                 "this needs a planar model: two variables once totals are used, no delays and no "
                 "compartment held empty; leave out the variables that the others do not depend on"
             )
-        self.rest, (kept, basis) = rest, rest._system.reduction
-        sizes = abs(rest._point[kept])
-        self.scale = np.where(sizes > 0, sizes, abs(rest._point).max() or 1.0)
+        self.rest, (kept, basis) = rest, system_of(rest).reduction
+        sizes = abs(point_of(rest)[kept])
+        self.scale = np.where(sizes > 0, sizes, abs(point_of(rest)).max() or 1.0)
         self._basis, self._rates = (
             basis * self.scale,
-            rest._system.matrix[kept] / self.scale[:, None],
+            system_of(rest).matrix[kept] / self.scale[:, None],
         )
-        self._counts = np.isin(rest.model.states, rest.model.compartments) & (rest._point >= 0)
+        self._counts = np.isin(rest.model.states, rest.model.compartments) & (point_of(rest) >= 0)
 
     def orbit(self, start: Array, duration: float, one_turn: bool = False) -> Any:
         """Integrate until a compartment empties, the orbit escapes or, if asked, turns once."""
         from scipy.integrate import solve_ivp
 
-        system, centre = self.rest._system, self.rest._point
-        fastest = 1e6 * self.rest._linear.unit
+        system, centre = system_of(self.rest), point_of(self.rest)
+        fastest = 1e6 * linearisation_of(self.rest).unit
 
         def velocity(_: float, y: Array) -> list[float]:
             u, v = self._rates @ system.terms(centre + self._basis @ y[:2])[0]
@@ -103,8 +103,8 @@ class _Plane:
         """Return the times and every variable, sampled most closely where the orbit bends."""
         steps = len(orbit.t) - 1
         times = np.interp(np.linspace(0, steps, per_step * steps + 1), range(steps + 1), orbit.t)
-        values = self.rest._system.outputs(
-            self.rest._point + orbit.sol(times)[:2].T @ self._basis.T
+        values = system_of(self.rest).outputs(
+            point_of(self.rest) + orbit.sol(times)[:2].T @ self._basis.T
         )
         return {"t": times, **dict(zip(self.rest.model.variables, values.T, strict=True))}
 
@@ -142,7 +142,7 @@ def manifolds(
         raise ModelError(f"duration must be positive, not {span:g}")
     found = {}
     for name, rate in (("stable", rates[1]), ("unstable", rates[0])):
-        direction = saddle._linear.null_vector(rate).real / plane.scale
+        direction = linearisation_of(saddle).null_vector(rate).real / plane.scale
         starts = [side * direction / abs(direction).max() for side in (1e-6, -1e-6)]
         found[name] = [plane.path(plane.orbit(each, np.copysign(span, rate)), 2) for each in starts]
     return found
@@ -188,7 +188,7 @@ def limit_cycles(centre: Equilibrium) -> list[LimitCycle]:
 
     drifts: dict[float, float] = {}
     for radius in np.geomspace(1e-3, 300, 30):
-        if (centre._point + plane._basis @ (radius * ray))[plane._counts].min(initial=0) < 0:
+        if (point_of(centre) + plane._basis @ (radius * ray))[plane._counts].min(initial=0) < 0:
             break
         if abs(value := drift(radius)) > 1e-8:
             drifts[radius] = value

@@ -12,7 +12,11 @@ from epilib._bifurcation.lyapunov import eigenvector, first_lyapunov
 from epilib._bifurcation.paths import Critical, checked_span
 from epilib._errors import ModelError
 from epilib._inputs import Array, known_name
-from epilib._stability.equilibrium import Equilibrium, describe
+from epilib._stability.equilibrium import (
+    Equilibrium,
+    describe,
+    system_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,8 +72,8 @@ class Bifurcation:
     def eigenvector(self) -> dict[str, complex]:
         """The critical eigenvector q. A small cycle is the state plus 2 Re(zq) as z circles."""
         rest = self.equilibrium
-        vector = eigenvector(rest, 1j * (self.frequency or 0)) * ~rest._system.empty
-        return dict(zip(rest._system.form.names, vector.tolist(), strict=False))
+        vector = eigenvector(rest, 1j * (self.frequency or 0)) * ~system_of(rest).empty
+        return dict(zip(system_of(rest).form.names, vector.tolist(), strict=False))
 
     def curve(
         self,

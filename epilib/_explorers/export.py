@@ -12,7 +12,7 @@ from epilib._explorers.formulas import evaluate, javascript, names_in
 from epilib._explorers.scene import END, Scene
 from epilib._explorers.sliders import symbol
 from epilib._inputs import number
-from epilib._model import Model
+from epilib._model import Model, memory_of
 from epilib._plots.style import colours
 from epilib._solver.history import fit_cubics
 from epilib._solver.program import lower
@@ -143,7 +143,7 @@ def _history(scene: Scene) -> dict[str, Any]:
     for name, function in functions.items():
         lags = [
             sympy.sympify(term.args[1])
-            for term, read in zip(model._memory, program.reads, strict=True)
+            for term, read in zip(memory_of(model), program.reads, strict=True)
             if f"{name}()" in names_in(tracks[read.track])
         ]
         tables.append(_table(scene, name, function, _longest(scene, lags) or 1e-9))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array, by_name, known_name, number, numbers, parameter_values
-from epilib._model import Model, require_model
+from epilib._model import Model, memory_of, require_model
 from epilib._plots.canvas import panel
 from epilib._plots.style import FAINT, INK, colours, maths, shade
 from epilib._simulation import simulate
@@ -95,7 +95,7 @@ def _in_the_plane(model: Model, names: list[str], total: float | None) -> Model:
         for name, sign in statement.contributions():
             formulas.get(name, []).append(f"{'+' if sign > 0 else '-'}({statement.formula})")
     others = [name for name in model.states if name in needed and name not in names]
-    if model._memory or TIME.name in needed or len(others) > (total is not None):
+    if memory_of(model) or TIME.name in needed or len(others) > (total is not None):
         raise ModelError(
             f"a phase portrait needs rates that depend on {' and '.join(names)} alone, and on no "
             "delay or t; one more compartment can be eliminated by giving total="

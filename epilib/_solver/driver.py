@@ -9,7 +9,7 @@ import numpy as np
 
 from epilib._errors import SolverError
 from epilib._inputs import Array
-from epilib._model import Model
+from epilib._model import Model, memory_of
 from epilib._solver import workspace
 from epilib._solver.history import first_past, no_past, with_room
 from epilib._solver.loop import advance
@@ -64,7 +64,7 @@ class Solver:
         clock = work.clock[0]
         job = Job(times, initial, parameters, results, np.empty((system.states + 16, 3)), rtol)
         past = _NO_PAST
-        if model._memory:
+        if memory_of(model):
             known = dict(zip(model.parameters, parameters[0].tolist(), strict=True))
             known |= dict(zip(model.states, initial[0].tolist(), strict=True)) | history
             lags = self.code.timetable(parameters)[: len(lower(model).lags)]
@@ -84,7 +84,7 @@ class Solver:
                 break
             if status not in (workspace.PAUSED, workspace.STIFF) or pace.hopeless(clock, times[-1]):
                 raise RunFailedError(self._explain(status, work), int(clock["run"]))
-            if model._memory and clock["segments"] == len(past.quartics):
+            if memory_of(model) and clock["segments"] == len(past.quartics):
                 past, clock["segments"] = with_room(past, int(clock["segments"]))
                 clock["readable"] = clock["segments"]
         work.clock.view(np.uint8).fill(0)

@@ -11,7 +11,7 @@ import sympy
 
 from epilib._errors import ModelError
 from epilib._inputs import Array, by_name, known_name, number
-from epilib._model import Model
+from epilib._model import Model, memory_of
 from epilib._solver.program import Program, lower
 from epilib._solver.workspace import EPSILON, Past
 from epilib._text.terms import TIME, Lagged, Window
@@ -183,7 +183,7 @@ def _past_formula(model: Model, formula: sympy.Expr, known: frozenset[str]) -> _
 
 def _needs_history(model: Model, name: str) -> ModelError:
     remembered = sorted(
-        {symbol.name for term in model._memory for symbol in term.args[0].free_symbols}
+        {symbol.name for term in memory_of(model) for symbol in term.args[0].free_symbols}
         & set(model.definitions)
     )
     return ModelError(

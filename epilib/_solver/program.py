@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy
 
 from epilib._errors import ModelError
-from epilib._model import Model
+from epilib._model import Model, memory_of
 from epilib._solver.flows import can_run_empty, net_rates
 from epilib._solver.tape import LEAVES, Tape
 from epilib._text.terms import TIME, Lagged, Window
@@ -88,7 +88,7 @@ class _Lowering:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.tape = tape = Tape()
-        self.lags = list(dict.fromkeys(lag for term in model._memory for lag in term.args[1:]))
+        self.lags = list(dict.fromkeys(lag for term in memory_of(model) for lag in term.args[1:]))
         self.first_read = len(model.parameters) + len(self.lags)
         self.guards: list[int] = []
         self.modes: dict[int, int] = {}
@@ -127,7 +127,7 @@ class _Lowering:
 
     def _memory(self) -> tuple[list[sympy.Expr], tuple[Track, ...], tuple[Read, ...]]:
         model = self.model
-        wanted = [(term.args[0], isinstance(term, Window)) for term in model._memory]
+        wanted = [(term.args[0], isinstance(term, Window)) for term in memory_of(model)]
         stored = list(dict.fromkeys(wanted))
         # A delayed definition is integrated too, only so that error control resolves it.
         integrands = list(
@@ -146,13 +146,15 @@ class _Lowering:
                 self.lags.index(term.args[1]),
                 self.lags.index(term.args[2]) if key[1] else -1,
             )
-            for key, term in zip(wanted, model._memory, strict=True)
+            for key, term in zip(wanted, memory_of(model), strict=True)
         )
         return integrands, tracks, reads
 
     def _new_mode(self, guard: int = -1) -> int:
         self.guards.append(guard)
-        return self.tape("input", self.first_read + len(self.model._memory) + len(self.guards) - 1)
+        return self.tape(
+            "input", self.first_read + len(memory_of(self.model)) + len(self.guards) - 1
+        )
 
     def _mode_of(self, guard: int) -> int:
         if guard not in self.modes:
@@ -167,7 +169,7 @@ class _Lowering:
     def _lowered(self, node: sympy.Basic) -> int:
         tape = self.tape
         if isinstance(node, Lagged | Window):
-            read = tape("input", self.first_read + self.model._memory.index(node))
+            read = tape("input", self.first_read + memory_of(self.model).index(node))
             if isinstance(node, Window):
                 return read
             lag = tape("input", len(self.model.parameters) + self.lags.index(node.args[1]))

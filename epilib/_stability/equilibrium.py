@@ -12,8 +12,8 @@ import sympy
 
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array, number
-from epilib._model import Model, require_model
-from epilib._stability.form import derivatives
+from epilib._model import Model, memory_of, require_model
+from epilib._stability.calculus import derivatives
 from epilib._stability.search import Search, nearest, non_negative
 from epilib._stability.spectrum import Complex, Linearisation
 from epilib._stability.symbolic import (
@@ -22,7 +22,7 @@ from epilib._stability.symbolic import (
     several_totals,
     symbolic_equilibria,
 )
-from epilib._stability.system import System
+from epilib._stability.system import SteadySystem
 from epilib._text.typeset import latex
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Equilibrium:
     __module__ = "epilib"
 
     state: dict[str, float] = field(init=False)
-    _system: System
+    _system: SteadySystem
     _point: Array
 
     def __post_init__(self) -> None:
@@ -117,7 +117,7 @@ class Equilibrium:
         if not growth.size or (growth == 0).any():
             return stability
         # A delay always brings complex roots, so there only the rightmost tells.
-        delayed = bool(self.model._memory)
+        delayed = bool(memory_of(self.model))
         turning = self.roots[: 1 if delayed else None].imag.any()
         if growth[0] > 0 > growth[-1] and not (turning and delayed):
             return "saddle-focus" if turning else "saddle"
@@ -145,16 +145,32 @@ class Equilibrium:
         upper = self.roots[self.roots.imag >= 0]
         shown = [
             f"{z.real:.6g}" + (f" ± {z.imag:.6g}i" if z.imag else "")
-            for z in upper[: 3 if self.model._memory else 8]
+            for z in upper[: 3 if memory_of(self.model) else 8]
         ]
         return f"{text}; roots {', '.join(shown)}{', ...' * (len(shown) < len(upper))}"
+
+
+# The rest of epilib reaches an equilibrium's insides by these, which keeps them out of its API.
+def system_of(rest: Equilibrium) -> SteadySystem:
+    """Return the equations, at their parameter values, that an equilibrium solves."""
+    return rest._system
+
+
+def point_of(rest: Equilibrium) -> Array:
+    """Return an equilibrium's unknowns, in the order of ``system_of(rest).form.unknowns``."""
+    return rest._point
+
+
+def linearisation_of(rest: Equilibrium) -> Linearisation:
+    """Return the linearisation, or raise a `SolverError` if the model is not smooth there."""
+    return rest._linear
 
 
 class Characteristic:
     """The characteristic function at an equilibrium. Its `expression` is the formula."""
 
     def __init__(self, rest: Equilibrium) -> None:
-        self._rest, self._linear = rest, rest._linear
+        self._rest, self._linear = rest, linearisation_of(rest)
 
     def __call__(self, z: Any) -> Any:
         """Return the value at a number or at each of an array. Real numbers give real values."""
@@ -164,7 +180,7 @@ class Characteristic:
     @cached_property
     def expression(self) -> sympy.Expr:
         """The formula, in which each variable stands for its equilibrium value."""
-        system = self._rest._system
+        system = system_of(self._rest)
         if system.form.empty:
             raise SolverError("there is no formula while a compartment is held empty")
         form, (kept, basis) = system.form, system.reduction
@@ -209,7 +225,7 @@ def equilibrium(
     >>> epi.equilibrium(sis, {"S": 0.5, "I": 0.5}, {"beta": 0.5, "gamma": 0.2})
     Equilibrium at S = 0.4, I = 0.6: stable node; roots -0.3
     """
-    system = System.of(model, parameters)
+    system = SteadySystem.of(model, parameters)
     guess = system.guess(getattr(near, "state", near))
     if (found := nearest(system, guess)) is None:
         raise SolverError(
@@ -262,7 +278,7 @@ def equilibria(
     require_model(model)
     if parameters is None:
         return symbolic_equilibria(model, total)
-    system = System.of(model, parameters)
+    system = SteadySystem.of(model, parameters)
     found = []
     for search, point in non_negative(Search(system, _amounts(system, total))):
         found.append(rest := Equilibrium(search.system, point))
@@ -276,11 +292,11 @@ def equilibria(
 
 
 def _place(rest: Equilibrium) -> tuple[int, list[float]]:
-    values = [float(f"{rest.state[name]:.9g}") for name in rest._system.form.names]
+    values = [float(f"{rest.state[name]:.9g}") for name in system_of(rest).form.names]
     return -values.count(0), values[1:] + values[:1]
 
 
-def _amounts(system: System, total: Any) -> Array:
+def _amounts(system: SteadySystem, total: Any) -> Array:
     """Return the amount of each conserved total, from the caller's `total`."""
     model = system.form.model
     if isinstance(total, Mapping):

@@ -5,20 +5,14 @@ or a memory term (u is f delayed, or f integrated over a window). With k(λ) the
 of the delay or window, the characteristic matrix is diag(λ or 1) - diag(k(λ)) ∂f/∂u.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import cached_property, lru_cache
-from typing import Any
 
 import sympy
 
-from epilib._errors import ModelError
-from epilib._inputs import number
-from epilib._model import Model, require_model
-from epilib._text.expressions import ExpressionParser
+from epilib._model import Model, memory_of, require_model
+from epilib._stability.calculus import Substitution, steady, without_zero_powers
 from epilib._text.terms import TIME, Lagged, Window
-from epilib._text.tokens import Line, tokenize
-
-Substitution = dict[sympy.Expr, sympy.Expr]
 
 
 class Form:
@@ -37,7 +31,7 @@ class Form:
         def prepared(formula: sympy.Expr) -> sympy.Expr:
             return without_zero_powers(formula.xreplace(self.inlined).xreplace(emptied))
 
-        terms = model._memory
+        terms = memory_of(model)
         slots = {term: sympy.Dummy(f"past{place}") for place, term in enumerate(terms)}
         written = {**model.equations, **model.definitions}
         formulas = {name: prepared(written[name].xreplace(slots)) for name in self.names}
@@ -116,49 +110,3 @@ def _multiplied_out(
     for part in parts[1:]:
         product = [(a * b, x * y) for a, x in product for b, y in part]
     return product
-
-
-def steady(formula: sympy.Expr) -> sympy.Expr:
-    """Return a formula as it reads when every variable has always had its present value."""
-    return formula.replace(Lagged, lambda value, _: value).replace(
-        Window, lambda value, far, near: value * (far - near)
-    )
-
-
-def without_zero_powers(formula: sympy.Expr) -> sympy.Expr:
-    """Take 0**p to be 0, as it is for the positive powers that rates hold."""
-    return formula.replace(lambda part: part.is_Pow and part.base == 0, lambda _: sympy.S.Zero)
-
-
-def as_cases(formula: sympy.Expr) -> sympy.Expr:
-    """Write abs, min and max as conditionals, which have derivatives of every order."""
-    formula = formula.replace(sympy.Abs, lambda x: sympy.Piecewise((x, x >= 0), (-x, True)))
-    return formula.rewrite([sympy.Min, sympy.Max], sympy.Piecewise)
-
-
-def derivative(formula: sympy.Expr, unknown: sympy.Symbol) -> sympy.Expr:
-    """Differentiate, and write p*I**p/I as p*I**(p - 1), which has a value at I = 0."""
-    slope = as_cases(formula).diff(unknown)
-    if any(not power.exp.is_number for power in slope.atoms(sympy.Pow)):
-        return sympy.powsimp(slope, deep=True, combine="exp")
-    return slope
-
-
-def derivatives(formulas: Sequence[sympy.Expr], unknowns: Sequence[sympy.Symbol]) -> sympy.Matrix:
-    """Return the matrix of first derivatives."""
-    return sympy.Matrix(
-        len(formulas), len(unknowns), lambda i, j: derivative(formulas[i], unknowns[j])
-    )
-
-
-def expression(value: Any, what: str) -> sympy.Expr:
-    """Return a number, a sympy expression or a formula in the model's syntax, as an expression."""
-    if isinstance(value, sympy.Expr):
-        return value.xreplace({each: sympy.Symbol(each.name) for each in value.free_symbols})
-    if not isinstance(value, str):
-        return sympy.Rational(repr(number(value, what)))
-    line = Line(1, value)
-    try:
-        return ExpressionParser(line, tokenize(line), ()).parse()
-    except ModelError as error:
-        raise ModelError(f"{what} is not a formula: {error}") from None

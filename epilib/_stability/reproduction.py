@@ -8,15 +8,9 @@ import sympy
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import known_name
 from epilib._model import Model
-from epilib._stability.form import (
-    Substitution,
-    derivatives,
-    form_of,
-    instant_definitions,
-    steady,
-    without_zero_powers,
-)
-from epilib._stability.symbolic import formulas_by_name
+from epilib._stability.arguments import formulas_by_name
+from epilib._stability.calculus import Substitution, derivatives, steady, without_zero_powers
+from epilib._stability.form import form_of, instant_definitions
 from epilib._text.terms import Lagged, Window
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import sympy
 
 from epilib._inputs import Array
-from epilib._stability.form import Form, form_of, steady, without_zero_powers
+from epilib._stability.calculus import steady, without_zero_powers
+from epilib._stability.form import Form, form_of
 from epilib._stability.spectrum import Mask
-from epilib._stability.system import System
+from epilib._stability.system import SteadySystem
 
 TOLERANCE = 1e-13
 _MAX_FACES = 256
@@ -22,7 +23,7 @@ _MAX_FACES = 256
 class Search:
     """The equations of an equilibrium whose conserved totals have given amounts."""
 
-    def __init__(self, system: System, amounts: Array) -> None:
+    def __init__(self, system: SteadySystem, amounts: Array) -> None:
         self.system, self.amounts = system, amounts
         balance = system.balance(amounts)
         self._used = balance.any(axis=0)
@@ -170,7 +171,7 @@ class Search:
         """Yield the searches in which some compartments are empty, with their outflows cut."""
         system = self.system
         for empty in _drainable(system.form):
-            cut = System(form_of(system.form.model, empty), system.parameters, system.totals)
+            cut = SteadySystem(form_of(system.form.model, empty), system.parameters, system.totals)
             yield Search(cut, self.amounts)
 
     def is_cut(self, point: Array) -> bool:
@@ -198,7 +199,7 @@ def _drainable(form: Form) -> list[tuple[str, ...]]:
     return [subset for size in sizes for subset in itertools.combinations(names, size)]
 
 
-def nearest(system: System, guess: Array) -> tuple[System, Array] | None:
+def nearest(system: SteadySystem, guess: Array) -> tuple[SteadySystem, Array] | None:
     """Return the equilibrium nearest to a guess that has the guess's conserved totals."""
     search = Search(system, system.totals @ guess)
     with np.errstate(all="ignore"):
@@ -216,7 +217,7 @@ def nearest(system: System, guess: Array) -> tuple[System, Array] | None:
             points = cut.from_starts(np.where(cut.system.empty, 0.5, starts), 1)
             found += [(cut.system, point) for point in points if cut.is_cut(point)]
 
-    def remoteness(candidate: tuple[System, Array]) -> tuple[bool, float]:
+    def remoteness(candidate: tuple[SteadySystem, Array]) -> tuple[bool, float]:
         named = len(system.form.names)
         values, wanted = (candidate[1] * ~candidate[0].empty)[:named], guess[:named]
         # Square roots let a small class, such as the infectives, count beside a large one.

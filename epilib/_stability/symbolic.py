@@ -8,9 +8,11 @@ from typing import Any
 import sympy
 
 from epilib._errors import ModelError, SolverError
-from epilib._inputs import by_name, known_name
+from epilib._inputs import known_name
 from epilib._model import Model
-from epilib._stability.form import Form, Substitution, derivatives, expression, form_of
+from epilib._stability.arguments import expression, formulas_by_name
+from epilib._stability.calculus import Substitution, derivatives
+from epilib._stability.form import Form, form_of
 from epilib._text.terms import Window
 from epilib._text.typeset import latex
 
@@ -118,16 +120,6 @@ def _linearised(form: Form, at: Any, gone: Substitution) -> tuple[list[sympy.Sym
     if slopes.has(sympy.nan, sympy.zoo):
         raise ModelError("the model has no derivative at this point, so no linearisation there")
     return list(rows), slopes
-
-
-def formulas_by_name(model: Model, given: Any, argument: str) -> Substitution:
-    """Return a caller's dict of variables as symbols and expressions."""
-    return {
-        sympy.Symbol(known_name(name, model.variables, "variable")): expression(
-            value, f"the value of {name} in {argument}"
-        )
-        for name, value in by_name(given, argument).items()
-    }
 
 
 def _conserved(form: Form) -> list[sympy.Expr]:

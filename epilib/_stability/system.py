@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from epilib._errors import ModelError
 from epilib._inputs import Array, by_name, known_name, number, parameter_values
 from epilib._model import Model
-from epilib._stability.form import Form, as_cases, derivative, form_of, steady
+from epilib._stability.calculus import as_cases, derivative, steady
+from epilib._stability.form import Form, form_of
 from epilib._stability.spectrum import Linearisation, Mask
 from epilib._text.terms import Window
 
@@ -72,7 +73,7 @@ class _Compiled:
 _compiled = lru_cache(maxsize=256)(_Compiled)
 
 
-class System:
+class SteadySystem:
     """A form at given parameter values. Its equilibria solve ``matrix @ terms(u) = 0``."""
 
     def __init__(self, form: Form, parameters: Array, totals: Array | None = None) -> None:
@@ -95,19 +96,19 @@ class System:
         self.totals = self._conserved() if totals is None else totals
 
     @classmethod
-    def of(cls, model: Model, parameters: Any) -> "System":
+    def of(cls, model: Model, parameters: Any) -> "SteadySystem":
         """Return a model's system, after checking the parameter values."""
         form = form_of(model)
         with np.errstate(all="ignore"):
             return cls(form, np.array(parameter_values(model, parameters, number)))._checked()
 
-    def varied(self, changes: dict[int, float]) -> "System":
+    def varied(self, changes: dict[int, float]) -> "SteadySystem":
         """Return the system with other values for the parameters in some places."""
         parameters = self.parameters.copy()
         parameters[list(changes)] = list(changes.values())
-        return System(self.form, parameters, self.totals)
+        return SteadySystem(self.form, parameters, self.totals)
 
-    def _checked(self) -> "System":
+    def _checked(self) -> "SteadySystem":
         start = len(self.form.names)
         for place, term in enumerate(self.form.memory, start):
             if not 0 <= self.near[place] <= self.far[place] < np.inf:
