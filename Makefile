@@ -43,6 +43,7 @@ grade: $(INSTALLED)
 	@$(COURSETOOLS) grade $(if $(OUT),--out="$$OUT") \
 		$(if $(ASSIGNMENT),--assignment="$$ASSIGNMENT") $(if $(TIMEOUT),--timeout="$$TIMEOUT") \
 		$(if $(ENCODING),--encoding="$$ENCODING") $(if $(FRESH),--fresh) \
+		$(if $(GRADEBOOK),--gradebook="$$GRADEBOOK") $(if $(COLUMN),--column="$$COLUMN") \
 		$(if $(SUBMISSIONS),-- "$$SUBMISSIONS")
 
 bench: $(INSTALLED_BENCH) book

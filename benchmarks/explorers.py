@@ -13,8 +13,8 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, ViewportSize, sync_playwright
 
+from benchmarks.lab import ROOT, notebook_in_lab
 from benchmarks.measure import duration, print_table
-from booktools.lab import ROOT, notebook_in_lab
 from booktools.replicas import explorers_on
 
 HEADINGS = ("Page", "Explorer", "Book: median", "slowest", "JupyterLab: median", "slowest")

@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,6 +20,8 @@ from booktools import BookError
 CELL_TIMEOUT = 600
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
+Edit = Callable[[NotebookNode], None]
+
 
 def read(path: Path) -> NotebookNode:
     try:
@@ -29,12 +31,14 @@ def read(path: Path) -> NotebookNode:
     return notebook
 
 
-def execute_all(paths: Iterable[Path]) -> Iterator[tuple[Path, NotebookNode]]:
+def execute_all(
+    paths: Iterable[Path], prepare: Edit | None = None
+) -> Iterator[tuple[Path, NotebookNode]]:
     """Run the notebooks side by side. Yield those that succeed, then raise for any that failed."""
     largest_first = sorted(paths, key=lambda p: p.stat().st_size if p.exists() else 0, reverse=True)
     failures = []
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        for path, run in [(path, pool.submit(execute, path)) for path in largest_first]:
+        for path, run in [(path, pool.submit(execute, path, prepare)) for path in largest_first]:
             try:
                 yield path, run.result()
             except BookError as error:
@@ -43,9 +47,11 @@ def execute_all(paths: Iterable[Path]) -> Iterator[tuple[Path, NotebookNode]]:
         raise BookError("\n\n".join(failures))
 
 
-def execute(path: Path) -> NotebookNode:
+def execute(path: Path, prepare: Edit | None = None) -> NotebookNode:
     """Run a notebook from its own folder and return it, leaving the file as it is."""
     notebook = read(path)
+    if prepare:
+        prepare(notebook)
     _reset(notebook)
     if not any(cell.cell_type == "code" for cell in notebook.cells):
         return notebook

@@ -8,6 +8,7 @@ import nbformat
 
 from booktools import BookError
 from booktools.execution import execute_all
+from booktools.setup_cell import add_setup_cell
 from booktools.tags import stop_numbering
 
 
@@ -17,7 +18,7 @@ def main() -> None:
     paths = parser.parse_args().notebooks
     before = {path: path.read_bytes() for path in paths if path.is_file()}
     try:
-        for path, notebook in execute_all(paths):
+        for path, notebook in execute_all(paths, add_setup_cell):
             if path.read_bytes() != before[path]:
                 raise BookError(f"{path} was edited while it ran, so it is left alone. Try again.")
             stop_numbering(notebook)

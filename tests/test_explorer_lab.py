@@ -5,7 +5,7 @@ from book_support import DESKTOP, PHONE, ROOT, Reader
 from explorer_specimens import HOSTILE
 from playwright.sync_api import expect
 
-from booktools.lab import PATIENCE_IN_SECONDS, notebook_in_lab
+from benchmarks.lab import PATIENCE_IN_SECONDS, notebook_in_lab
 
 SETUP = f"import sys; sys.path.append({str(ROOT / 'tests')!r}); from explorer_specimens import *"
 SHOWN = ("ordinary", "blowing_up", "hostile")
