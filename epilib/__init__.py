@@ -7,12 +7,15 @@ from epilib._bifurcation.branch import Branch, branch
 from epilib._bifurcation.planar import LimitCycle, limit_cycles, manifolds
 from epilib._bifurcation.points import Bifurcation, Curve
 from epilib._claims.evidence import Evidence, close, differs, holds, identical
-from epilib._claims.record import ClaimError, Claims
+from epilib._claims.record import ClaimError, Claims, equation_labels
 from epilib._cycles import Cycle
+from epilib._display import show, table
 from epilib._errors import ModelError, ModelWarning, SolverError
 from epilib._explorers.explorer import Explorer, explore
 from epilib._figures import colour, figure, phase_portrait
 from epilib._model import Flow, Model
+from epilib._proofs.enclosure import Enclosure, enclose
+from epilib._proofs.signs import positive
 from epilib._runs import Event, Run, Runs
 from epilib._simulation import simulate, sweep
 from epilib._stability.equilibrium import Equilibrium, equilibria, equilibrium
@@ -27,6 +30,7 @@ __all__ = [
     "Claims",
     "Curve",
     "Cycle",
+    "Enclosure",
     "Equilibrium",
     "Event",
     "Evidence",
@@ -45,6 +49,8 @@ __all__ = [
     "close",
     "colour",
     "differs",
+    "enclose",
+    "equation_labels",
     "equilibria",
     "equilibrium",
     "explore",
@@ -57,7 +63,10 @@ __all__ = [
     "manifolds",
     "next_generation",
     "phase_portrait",
+    "positive",
     "r0",
+    "show",
     "simulate",
     "sweep",
+    "table",
 ]

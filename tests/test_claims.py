@@ -1,5 +1,7 @@
 """Checks can fail, verdicts need them, and what is shown is the same on every machine."""
 
+import re
+
 import numpy as np
 import pytest
 import sympy
@@ -143,6 +145,26 @@ def test_a_box_names_a_shared_kind_of_label_once(items, heading):
     from epilib._claims.box import Verdict
 
     assert f"<strong>{heading}</strong>" in Verdict("p", items, "proved", "So.", ()).as_html()
+
+
+def test_a_restored_statement_is_not_worded_as_a_fault(capsys):
+    claims.restored("A", "So.", TRUE, instead="This.", main="It holds.")
+    assert capsys.readouterr().out == (
+        "RESTORED A: So.\n  Main result: It holds.\n  As we read it: This.\n  ✓ one: true\n"
+    )
+
+
+def test_a_misspelt_option_is_refused():
+    with pytest.raises(TypeError, match="decidedby"):
+        claims.proved("A", "So.", TRUE, decidedby=TRUE)
+
+
+def test_a_table_keeps_each_entry_in_its_column():
+    shown = epi.table(["a|b", "c"], [abs(x - y), 1 / 3 - 2j])._repr_markdown_().splitlines()
+    assert [len(re.split(r"(?<!\\)\|", line)) for line in shown] == [4, 4, 4]
+    assert shown[2].endswith("| 0.33333-2i |")
+    with pytest.raises(epi.ModelError, match="row 1 has 1 entries"):
+        epi.table(["a", "b"], [1])
 
 
 def test_a_number_is_not_rounded_by_way_of_its_tolerance():

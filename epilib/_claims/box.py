@@ -13,10 +13,17 @@ COLOURS = {
     "redrawn": "#0f7b8a",
     "proved": "#2563b8",
     "supported": "#7352b5",
+    "restored": "#5a7a2b",
     "corrected": "#a85d00",
     "refuted": "#c4302b",
     "unchecked": "#686f78",
 }
+
+CERTIFIED = (
+    '<span class="verdict-certified" title="Decided by exact algebra or by an enclosure" '
+    'style="border: 1px solid; border-radius: 10px; padding: 1px 7px; margin-right: 4px; '
+    'font-size: 80%; font-weight: 600; white-space: nowrap">certified</span>'
+)
 
 _MATH = re.compile(r"(?<!\\)\$([^$]+)\$")
 
@@ -32,30 +39,51 @@ class Verdict:
     evidence: tuple[Evidence, ...]
     instead: str | None = None
     sample: str | None = None
+    main: str | None = None
+    using: str | None = None
+    decisive: tuple[Evidence, ...] = ()
+
+    @property
+    def certified(self) -> bool:
+        return bool(self.decisive)
+
+    @property
+    def witnessed(self) -> bool:
+        """Whether a check in floating point is among the evidence."""
+        return not all(check.rigorous for check in self.evidence)
+
+    def checks(self) -> list[tuple[Evidence, str]]:
+        marked = [(check, " (certificate)") for check in self.decisive]
+        return marked + [(check, "") for check in self.evidence]
 
     def notes(self) -> list[tuple[str, str]]:
-        notes = (("What is true", self.instead), ("Sample", self.sample))
+        notes = (
+            (instead_title(self.verdict), self.instead),
+            ("Sample", self.sample),
+            ("Rests on", self.using),
+        )
         return [(title, text) for title, text in notes if text]
 
     def as_text(self) -> str:
-        lines = [f"{self.verdict.upper()} {', '.join(self.items)}: {self.summary}"]
+        word = self.verdict.upper() + " (certified)" * self.certified
+        lines = [f"{word} {', '.join(self.items)}: {self.summary}"]
+        lines += [f"  Main result: {self.main}"] if self.main else []
         lines += [f"  {title}: {text}" for title, text in self.notes()]
-        return "\n".join(lines + [f"  {check!r}" for check in self.evidence])
+        return "\n".join(lines + [f"  {check!r}{mark}" for check, mark in self.checks()])
 
     def as_html(self) -> str:
         items = prose(", ".join(as_a_series(self.items)))
-        parts = [
-            f"<div>{badge(self.verdict)} <strong>{items}.</strong> {prose(self.summary)}</div>"
-        ]
+        marks = badge(self.verdict) + CERTIFIED * self.certified
+        parts = [f"<div>{marks} <strong>{items}.</strong> {prose(self.summary)}</div>"]
         parts += [
             f'<div style="margin-top: 4px"><strong>{title}:</strong> {prose(text)}</div>'
             for title, text in self.notes()
         ]
-        if self.evidence:
-            count = f"{len(self.evidence)} checks" if len(self.evidence) > 1 else "1 check"
+        if made := self.checks():
+            count = f"{len(made)} checks" if len(made) > 1 else "1 check"
             checks = "\n".join(
-                f"<li><em>{prose(check.label)}</em>: {prose(check.detail)}</li>"
-                for check in self.evidence
+                f"<li><em>{prose(check.label)}</em>: {prose(check.detail)}{mark}</li>"
+                for check, mark in made
             )
             parts.append(
                 '<details style="margin-top: 2px; font-size: 90%">'
@@ -70,6 +98,11 @@ class Verdict:
             "line-height: 1.55; overflow: auto"
         )
         return "\n".join([f'<div class="verdict" style="{style}">', *parts, "</div>"])
+
+
+def instead_title(verdict: str) -> str:
+    """Return the words that introduce a verdict's own form of the statement."""
+    return "As we read it" if verdict == "restored" else "What is true"
 
 
 def as_a_series(items: Sequence[str]) -> list[str]:

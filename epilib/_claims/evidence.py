@@ -12,6 +12,7 @@ import sympy
 
 from epilib._claims.digits import Numbers, show_numbers
 from epilib._errors import ModelError
+from epilib._proofs.balls import BITS, Evaluation, flint
 
 _LONGEST_FORMULA = 400
 _SAMPLE_POINTS = 12
@@ -29,6 +30,8 @@ class Evidence:
         Whether the check succeeded.
     detail : str
         What was found.
+    rigorous : bool
+        True for exact algebra and for ball arithmetic, and False for floating point.
 
     Examples
     --------
@@ -42,6 +45,7 @@ class Evidence:
     label: str
     passed: bool
     detail: str
+    rigorous: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.label, str) or not self.label.strip():
@@ -100,6 +104,7 @@ def identical(label: str, derived: Any, printed: Any) -> Evidence:
     True
     """
     pairs = _paired(label, derived, printed)
+    exact = not sympy.Tuple(*pairs).has(sympy.Float)
     for left, right in pairs:
         difference = left - right
         if sympy.expand(sympy.together(difference).as_numer_denom()[0]) == 0:
@@ -107,7 +112,8 @@ def identical(label: str, derived: Any, printed: Any) -> Evidence:
         if (rest := sympy.simplify(difference)) != 0:
             return Evidence(label, False, f"{left} and {right} leave the difference {rest}")
     formula = _latex([right for _, right in pairs])
-    return Evidence(label, True, f"both are ${formula}$" if formula else "their difference is 0")
+    detail = f"both are ${formula}$" if formula else "their difference is 0"
+    return Evidence(label, True, detail, exact)
 
 
 def differs(
@@ -166,7 +172,8 @@ def differs(
                 values = f"{_show(x)} against {_show(y)}"
                 used = [s for s in point if sympy.Tuple(*pair).has(s)]
                 where = r",\ ".join(f"{sympy.latex(s)} = {_show(point[s])}" for s in used)
-                return Evidence(label, True, f"{values} at ${where}$" if used else values)
+                detail = f"{values} at ${where}$" if used else values
+                return Evidence(label, True, detail, not residue and _surely_differ(pair, point))
     return Evidence(label, False, "no sample point gave them different finite values")
 
 
@@ -179,6 +186,7 @@ def holds(label: str, condition: Any) -> Evidence:
         The condition in words.
     condition : bool, or a non-empty array or list of them
         A sympy condition counts if sympy has decided it. Nothing else passes for a truth value.
+        A truth value does not say how it was found, so this check is never `rigorous`.
 
     Examples
     --------
@@ -199,6 +207,17 @@ def holds(label: str, condition: Any) -> Evidence:
         return Evidence(label, not failures, "false" if failures else "true")
     outcome = f"false in {failures} of" if failures else "true in all"
     return Evidence(label, not failures, f"{outcome} {cases.size} cases")
+
+
+def _surely_differ(pair: tuple[Any, Any], point: Mapping[Any, Any]) -> bool:
+    gap = (pair[0].subs(point) - pair[1].subs(point)).doit()
+    if gap.is_Rational:
+        return bool(gap != 0)
+    try:
+        with flint().ctx.workprec(BITS):
+            return bool(abs(Evaluation({})(gap)) > 0)
+    except (ImportError, ModelError):  # The check stands, though only in floating point.
+        return False
 
 
 def _compare(

@@ -1,0 +1,1 @@
+"""Certificates in ball arithmetic, where every result carries a bound on its own error."""
