@@ -13,6 +13,7 @@ from epilib._model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Event(NamedTuple):
@@ -33,6 +34,17 @@ class _UnknownVariableError(ModelError, KeyError):
 
 def _span(t: Array) -> str:
     return f"from t = {t[0]:.6g} to {t[-1]:.6g}, at {len(t)} times"
+
+
+def _pandas() -> Any:
+    try:
+        import pandas
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            "to_pandas needs pandas, which epilib does not install; run: pip install pandas",
+            name="pandas",
+        ) from error
+    return pandas
 
 
 def _row(model: Model, name: object) -> int:
@@ -82,6 +94,14 @@ class Run(Mapping[str, Array]):
     def final(self) -> dict[str, float]:
         """Each variable's value at the last output time."""
         return {name: float(values[-1]) for name, values in self.items()}
+
+    def to_pandas(self) -> DataFrame:
+        """Return a copy as a pandas table: a column for each variable, and time as the index.
+
+        pandas must be installed. ``run.to_pandas().to_csv("run.csv")`` saves a run.
+        """
+        pandas = _pandas()
+        return pandas.DataFrame(dict(self), pandas.Index(self.t, name="t", copy=True), copy=True)
 
     def cycle(self, variable: str | None = None, tolerance: float = 1e-3) -> Cycle:
         """Return the period and range of the cycle that the run has settled on.
@@ -172,6 +192,17 @@ class Runs:
 
     def __iter__(self) -> Iterator[Run]:
         return (self[run] for run in range(len(self)))
+
+    def to_pandas(self) -> DataFrame:
+        """Return a copy as a pandas table, indexed by the run's number and the time.
+
+        There is a column for each variable, and then for each parameter. pandas must be installed.
+        """
+        pandas = _pandas()
+        index = pandas.MultiIndex.from_product([range(len(self)), self.t], names=["run", "t"])
+        columns = {name: self[name].ravel() for name in self.model.variables}
+        columns |= {name: values.repeat(len(self.t)) for name, values in self.parameters.items()}
+        return pandas.DataFrame(columns, index, copy=True)
 
     def plot(self, *variables: str, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw variables against time for every run, shaded from first to last. See `Run.plot`."""

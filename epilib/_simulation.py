@@ -1,7 +1,6 @@
 """Simulate a model once, or over many parameter values."""
 
 import math
-import os
 import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -15,11 +14,12 @@ from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array
 from epilib._model import Model, memory_of, require_model
 from epilib._runs import Event, Run, Runs
+from epilib._solver.cores import usable_cores
 from epilib._solver.history import History, checked_history
 
 MAX_RUNS = 5_000_000
 MAX_VALUES = 500_000_000
-_LARGEST_BATCH = 128
+_LARGEST_BATCH = 512
 _SECONDS_BEFORE_PROGRESS = 5.0
 
 
@@ -67,7 +67,7 @@ def simulate(
     >>> print(f"{run['S'][-1]:.4f}")
     0.1998
     """
-    # Importing numba takes a second, which a reader who only does algebra need not wait for.
+    # A reader who only does algebra need not wait for LLVM to load.
     from epilib._solver.driver import RunFailedError, solver_for
 
     require_model(model)
@@ -110,7 +110,7 @@ def sweep(
     *,
     progress: bool = True,
 ) -> Runs:
-    """Solve a model for many initial values or parameters, on all cores.
+    """Solve a model for many initial values or parameters, on all the cores that it may use.
 
     The arguments are those of `simulate`, but entries of `initial` and `parameters` may be arrays.
     These broadcast against each other, and the runs follow the flattened result. A sweep that
@@ -144,9 +144,7 @@ def sweep(
         table[:, column] = np.broadcast_to(array, shape).ravel()
     solver, past, rtol = solver_for(model), checked_history(model, history), _checked_rtol(rtol)
 
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    cores = usable_cores()
     batch = 1 if memory_of(model) else min(count // (16 * cores) + 1, _LARGEST_BATCH)
     cancelled = threading.Event()
     split = len(model.parameters)

@@ -95,17 +95,17 @@ def test_an_exponential_mode_keeps_its_relative_accuracy_as_it_decays(text, char
 
 
 def test_the_order_of_convergence_is_five(monkeypatch):
-    from epilib._solver import driver
+    from epilib._solver.compiling import CompiledLoop
 
     steps_by_rtol = {}
-    advance = driver.advance
+    advance = CompiledLoop.advance
 
-    def watched(system, past, work, job):
-        status = advance(system, past, work, job)
+    def watched(loop, native, past, work, job):
+        status = advance(loop, native, past, work, job)
         steps_by_rtol[job.rtol] = int(work.clock[0]["steps"])
         return status
 
-    monkeypatch.setattr(driver, "advance", watched)
+    monkeypatch.setattr(CompiledLoop, "advance", watched)
     model, t = epi.Model("x' = -x + x(t - 5)/exp(-5*z)*(1 + z)"), np.linspace(0, 30, 200)
     errors = []
     for rtol in (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11):

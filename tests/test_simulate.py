@@ -172,11 +172,11 @@ def test_a_small_models_shortcuts_change_nothing(text, monkeypatch):
     from epilib._solver import driver, stages
 
     model, t, start = epi.Model(text), np.linspace(0, 80, 161), {"S": 0.9, "I": 0.1, "R": 0}
-    assert driver.solver_for(model).system.stages_address
+    assert driver.solver_for(model).native.stages_address
     quick = epi.simulate(model, t, start)
     monkeypatch.setattr(stages, "_LONGEST_PROGRAM", 0)
     monkeypatch.setattr(driver, "solver_for", driver.solver_for.__wrapped__)
-    assert not driver.solver_for(model).system.stages_address
+    assert not driver.solver_for(model).native.stages_address
     general = epi.simulate(model, t, start)
     for name in model.variables:
         np.testing.assert_allclose(quick[name], general[name], rtol=1e-9, atol=1e-12)

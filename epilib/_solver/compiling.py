@@ -1,66 +1,83 @@
-"""How the stepping loop is compiled, cached, and joined to a model's machine code."""
+"""Compile the stepping loop, or load it from the cache, and let Python call it."""
 
+import ctypes
 import hashlib
-from collections.abc import Callable
+import sys
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
-from numba.extending import intrinsic
+import llvmlite
+from llvmlite import binding
 
-from epilib._solver.native import SIGNATURE
+from epilib._solver import caching, loop
+from epilib._solver.native import target_machine
+from epilib._solver.translation import symbol_of, translate
+from epilib._solver.workspace import Job, NativeModel, Past, Work
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# The loop allocates nothing, so it can do without reference counting, which would double its time.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def compiled(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+_BUNDLE = ctypes.c_char_p
+_ADVANCE = ctypes.CFUNCTYPE(ctypes.c_int64, *[_BUNDLE] * 4)
+_PROBE = ctypes.CFUNCTYPE(None, *[_BUNDLE] * 3, ctypes.c_double, ctypes.c_double)
 
 
-def inlined(function: Function) -> Function:
-    """Compile a function into its callers. A call would copy every array's header."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+class CompiledLoop:
+    """The entry points of `loop`, as machine code. They run without the interpreter's lock."""
+
+    def __init__(self) -> None:
+        # For no processor in particular, since a cache may be warmed on one and used on another.
+        machine = target_machine(effort=2, portable=True)
+        name = _cache_name()
+        code = caching.read(name)
+        if code is None and _is_watched():
+            print(
+                "epilib is compiling its solver, once, for a few seconds...",
+                file=sys.stderr,
+                flush=True,
+            )
+        module = binding.parse_assembly("") if code else _optimised_loop(machine)
+        self._engine = binding.create_mcjit_compiler(module, machine)
+        self._engine.set_object_cache(lambda _, new: caching.write(name, new), lambda _: code)
+        self._engine.finalize_object()
+        self._advance = _ADVANCE(self._engine.get_function_address(symbol_of(loop.advance)))
+        self._probe = _PROBE(self._engine.get_function_address(symbol_of(loop.probe)))
+
+    def advance(self, native: NativeModel, past: Past, work: Work, job: Job) -> int:
+        status: int = self._advance(native.packed, past.packed, work.packed, job.packed)
+        return status
+
+    def probe(self, native: NativeModel, past: Past, work: Work, t: float, toward: float) -> None:
+        self._probe(native.packed, past.packed, work.packed, t, toward)
 
 
-def spliced(function: Function) -> Function:
-    """Paste a large function into its one caller before compiling, so it is optimised only once."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+compiled_loop = cache(CompiledLoop)
 
 
-def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk where there is room."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:
-        # numba found no folder that it may write to.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+def _optimised_loop(machine: Any) -> Any:
+    source = translate([loop.advance, loop.probe])
+    source.triple, source.data_layout = binding.get_process_triple(), str(machine.target_data)
+    module = binding.parse_assembly(str(source))
+    module.verify()
+    options = binding.create_pipeline_tuning_options(speed_level=2)
+    # Most loops run over a few compartments, too few for these to pay.
+    options.loop_vectorization = options.loop_interleaving = False
+    passes = binding.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return module
 
 
-def source_digest() -> int:
-    """Return a number that changes with any of the solver's files.
+def _cache_name() -> str:
+    """Return a name that changes with the solver's source, the compiler and the platform."""
+    digest = hashlib.sha256(f"{llvmlite.__version__} {binding.get_process_triple()}".encode())
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return f"loop-{digest.hexdigest()[:16]}.bin"
 
-    numba notices a change only in an entry point's own file, but it also keys its cache on the
-    variables that a function closes over.
+
+def _is_watched() -> bool:
+    """Tell whether a message would reach a person, and not the outputs of an unattended notebook.
+
+    Programs that run notebooks, such as nbval and nbclient, tell the kernel that nobody can type.
     """
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return int(hashlib.sha256(sources).hexdigest()[:12], 16)
-
-
-def _call(context: Any, address: Any, t: Any, states: Any, inputs: Any, outputs: Any) -> Any:
-    """Call the machine code at an address on three contiguous arrays."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        arrays = zip(signature.args[2:], arguments[2:], strict=True)
-        data = [context.make_array(kind)(context, builder, array).data for kind, array in arrays]
-        builder.call(builder.inttoptr(arguments[0], SIGNATURE.as_pointer()), [arguments[1], *data])
-        return context.get_dummy_value()
-
-    return numba.void(numba.int64, numba.float64, states, inputs, outputs), generate
-
-
-call: Callable[..., None] = intrinsic(_call)
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    request = getattr(shell, "parent_header", None) or {}
+    return bool(request.get("content", {}).get("allow_stdin", True))

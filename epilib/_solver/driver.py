@@ -11,12 +11,12 @@ from epilib._errors import SolverError
 from epilib._inputs import Array
 from epilib._model import Model, memory_of
 from epilib._solver import workspace
-from epilib._solver.history import first_past, no_past, with_room
-from epilib._solver.loop import advance
+from epilib._solver.compiling import compiled_loop
 from epilib._solver.native import MachineCode
 from epilib._solver.program import lower
 from epilib._solver.stiff import step_stiffly
-from epilib._solver.workspace import Job, System, Work, new_work
+from epilib._solver.storage import first_past, no_past, with_room
+from epilib._solver.workspace import Job, NativeModel, Work, new_work
 
 # A run is given up if, at its pace over the first number of steps, it would need the second.
 _STEPS_BEFORE_DOUBT = 2_000_000
@@ -37,7 +37,7 @@ class Solver:
 
     model: Model
     code: MachineCode
-    system: System
+    native: NativeModel
     timetable_length: int
     # Workspaces between runs: making one takes a tenth of the time of a short run.
     _spare: list[Work] = field(default_factory=list)
@@ -56,13 +56,13 @@ class Solver:
 
         A model with delays takes one run at a time, because its past is set up in Python.
         """
-        model, system = self.model, self.system
+        model, native = self.model, self.native
         try:
             work = self._spare.pop()
         except IndexError:
-            work = new_work(system, self.timetable_length)
+            work = new_work(native, self.timetable_length)
         clock = work.clock[0]
-        job = Job(times, initial, parameters, results, np.empty((system.states + 16, 3)), rtol)
+        job = Job(times, initial, parameters, results, np.empty((native.states + 16, 3)), rtol)
         past = _NO_PAST
         if memory_of(model):
             known = dict(zip(model.parameters, parameters[0].tolist(), strict=True))
@@ -74,8 +74,8 @@ class Solver:
         events: list[tuple[int, float, str]] = []
         status, pace = workspace.PAUSED, _Pace()
         while status != workspace.FINISHED and not cancelled():
-            step = step_stiffly if status == workspace.STIFF else advance
-            status = step(system, past, work, job)
+            step = step_stiffly if status == workspace.STIFF else compiled_loop().advance
+            status = step(native, past, work, job)
             if clock["events"]:
                 found = job.events[: clock["events"]].tolist()
                 events += [(int(run), time, model.states[int(i)]) for run, time, i in found]
@@ -94,7 +94,7 @@ class Solver:
     def _explain(self, status: int, work: Work) -> str:
         clock, model = work.clock[0], self.model
         when, culprit = f"t = {clock['t']:.7g}", int(clock["culprit"])
-        integrands = ["an integrand"] * (self.system.moving - self.system.states)
+        integrands = ["an integrand"] * (self.native.moving - self.native.states)
         name = [*model.states, *integrands, *model.definitions][culprit]
         if status == workspace.NEGATIVE:
             return f"{name} is driven below zero by {when}: a flow into it has a negative rate"
@@ -110,7 +110,7 @@ class Solver:
                 f"than {MAX_STEPS:,}; shorten it, raise rtol, or slow the fastest rate"
             )
         # Time scales vanish at any singularity; only a blow-up also grows faster than its size.
-        y, slopes = work.y[: self.system.states], work.slopes[0, : self.system.states]
+        y, slopes = work.y[: self.native.states], work.slopes[0, : self.native.states]
         with np.errstate(all="ignore"):
             growth = np.nan_to_num(slopes / y) * (np.abs(y) > 1e-6 * np.abs(y).max(initial=0))
             racing = (growth * abs(clock["t"]) > 1e6) | (np.abs(y) > 1e250)
@@ -146,6 +146,7 @@ _NO_PAST = no_past()
 def solver_for(model: Model) -> Solver:
     """Return the solver of a model, compiling its equations on first use."""
     program = lower(model)
+    compiled_loop()  # Now, or each of a sweep's threads would compile it.
     code = MachineCode(program)
     kinds = np.array(
         [
@@ -155,7 +156,7 @@ def solver_for(model: Model) -> Solver:
         np.int64,
     )
     kinds[list(program.emptiable)] = workspace.EMPTIABLE
-    system = System(
+    native = NativeModel(
         outputs_address=code.outputs_address,
         timetable_address=code.timetable_address,
         stages_address=code.stages_address,
@@ -169,4 +170,4 @@ def solver_for(model: Model) -> Solver:
         kinds=kinds,
     )
     timetable_length = len(program.lags) + len(program.ramps) + len(program.waves)
-    return Solver(model, code, system, timetable_length)
+    return Solver(model, code, native, timetable_length)

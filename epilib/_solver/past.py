@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from epilib._inputs import Array
-from epilib._solver.compiling import compiled, inlined
+from epilib._solver.memory import Vector, inlined
 from epilib._solver.workspace import Past
 
 
 @inlined
-def horner(c: Array, theta: float) -> float:
+def horner(c: Vector, theta: float) -> float:
     """Return the value of a quartic."""
     return float(c[0] + theta * (c[1] + theta * (c[2] + theta * (c[3] + theta * c[4]))))
 
@@ -50,9 +49,8 @@ def _whole_segments(past: Past, read: int, first: int, last: int) -> float:
     return float(total)
 
 
-@compiled
 def recall(
-    past: Past, segments: int, readable: int, t: float, toward: float, y: Array, inputs: Array
+    past: Past, segments: int, readable: int, t: float, toward: float, y: Vector, inputs: Vector
 ) -> None:
     """Set every read for time t. At a jump, take the side on which `toward` lies."""
     nudge = min(max(toward - t, -past.resolution), past.resolution)
@@ -75,7 +73,6 @@ def recall(
         inputs[past.first_read + read] = value
 
 
-@compiled
 def follow_discontinuities(past: Past, segments: int, t: float) -> float:
     """Mark time t as rough if a delay brings a discontinuity to it; return the next such time."""
     soonest = np.inf

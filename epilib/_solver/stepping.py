@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from epilib._solver.compiling import call, compiled, inlined, spliced
 from epilib._solver.evaluation import evaluate, store_step
-from epilib._solver.stages import A2, A3, A4, A5, B, C
+from epilib._solver.memory import Weights, inlined
+from epilib._solver.native import call
+from epilib._solver.stages import A2, A3, A4, A5, DENSE, ERROR, B, C
 from epilib._solver.tolerance import (
     LEAST_TOLERANCE,
     NEGLIGIBLE,
@@ -13,61 +14,55 @@ from epilib._solver.tolerance import (
     size,
     update_reference,
 )
-from epilib._solver.workspace import EPSILON, FREE, FRESH, Past, System, Work
+from epilib._solver.workspace import EPSILON, FREE, NativeModel, Past, Work
 
-_ERROR = (71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
-_DENSE = (
-    -12715105075 / 11282082432,
-    0.0,
-    87487479700 / 32700410799,
-    -10690763975 / 1880347072,
-    701980252875 / 199316789632,
-    -1453857185 / 822651844,
-    69997945 / 29380423,
-)
-
+_SAFETY = 0.9
 _MOST_FORCED_STEPS = 12
 _MOST_ITERATIONS = 12
 _STEPS_BETWEEN_CHECKS = 32
 
 
 @inlined
-def _weighted(work: Work, weights: tuple[float, ...], i: int) -> float:
+def _weighted(work: Work, weights: Weights, i: int) -> float:
     total = weights[0] * work.slopes[0, i]
     for j in range(1, len(weights)):
-        total += weights[j] * work.slopes[j, i]
+        if weights[j]:
+            total += weights[j] * work.slopes[j, i]
     return float(total)
 
 
-@spliced
-def _stages(system: System, past: Past, work: Work, t: float, end: float) -> None:
+def _stages(native: NativeModel, past: Past, work: Work, t: float, end: float) -> None:
     """Compute the slopes and the trial state. Unrolled, because this is where the time goes."""
     h, middle = end - t, 0.5 * (t + end)
     y, stage, slopes = work.y, work.stage, work.slopes
-    for i in range(system.moving):
+    for i in range(native.moving):
         stage[i] = y[i] + h * C[1] * slopes[0, i]
-    evaluate(system, past, work, t + C[1] * h, middle, stage, slopes[1])
-    for i in range(system.moving):
+    evaluate(native, past, work, t + C[1] * h, middle, stage, slopes[1])
+    for i in range(native.moving):
         stage[i] = y[i] + h * _weighted(work, A2, i)
-    evaluate(system, past, work, t + C[2] * h, middle, stage, slopes[2])
-    for i in range(system.moving):
+    evaluate(native, past, work, t + C[2] * h, middle, stage, slopes[2])
+    for i in range(native.moving):
         stage[i] = y[i] + h * _weighted(work, A3, i)
-    evaluate(system, past, work, t + C[3] * h, middle, stage, slopes[3])
-    for i in range(system.moving):
+    evaluate(native, past, work, t + C[3] * h, middle, stage, slopes[3])
+    for i in range(native.moving):
         stage[i] = y[i] + h * _weighted(work, A4, i)
-    evaluate(system, past, work, t + C[4] * h, middle, stage, slopes[4])
-    for i in range(system.moving):
+    evaluate(native, past, work, t + C[4] * h, middle, stage, slopes[4])
+    for i in range(native.moving):
         stage[i] = y[i] + h * _weighted(work, A5, i)
-    evaluate(system, past, work, end, middle, stage, slopes[5])
-    for i in range(system.moving):
+    evaluate(native, past, work, end, middle, stage, slopes[5])
+    for i in range(native.moving):
         work.trial[i] = y[i] + h * _weighted(work, B, i)
-    evaluate(system, past, work, end, middle, work.trial, slopes[6])
+    evaluate(native, past, work, end, middle, work.trial, slopes[6])
+    for i in range(native.moving):
+        work.errors[i] = h * _weighted(work, ERROR, i)
+    for i in range(native.moving):
+        work.tops[i] = h * _weighted(work, DENSE, i)
 
 
 @inlined
 def _fit(work: Work, i: int, h: float) -> float:
     """Fit one value's quartic over the step, and return the step's error in that value."""
-    y, error, top = work.y[i], h * _weighted(work, _ERROR, i), h * _weighted(work, _DENSE, i)
+    y, error, top = work.y[i], work.errors[i], work.tops[i]
     rise, first = work.trial[i] - y, h * work.slopes[0, i]
     bend = 2 * rise - first - h * work.slopes[6, i]
     c = work.quartic[i]
@@ -75,43 +70,41 @@ def _fit(work: Work, i: int, h: float) -> float:
     return abs(error)
 
 
-@inlined
-def _error(
-    system: System, work: Work, h: float, rtol: float, iterating: bool
-) -> tuple[float, float]:
-    """Fit the step's quartic. Return its error, and how far it moved, in units of the tolerance."""
-    for i in range(system.moving):
-        if work.origins[i] == FRESH:
-            update_reference(system, work, h)
-            break
-    worst = moved = 0.0
-    for i in range(system.moving):
-        allowed = allowance(system, work, i, h, rtol)
-        if iterating:
-            c, rise = work.quartic[i], work.trial[i] - work.y[i]
-            moved = max(moved, abs(rise - (c[1] + c[2] + c[3] + c[4])) / allowed)
+def _movement(native: NativeModel, work: Work, h: float, rtol: float) -> float:
+    """Return how far the trial state lies from the last guess, in units of the tolerance."""
+    moved = 0.0
+    for i in range(native.moving):
+        c, rise = work.quartic[i], work.trial[i] - work.y[i]
+        change = abs(rise - (c[1] + c[2] + c[3] + c[4]))
+        moved = max(moved, change / allowance(native, work, i, h, rtol))
+    return moved
+
+
+def _error(native: NativeModel, work: Work, h: float, rtol: float) -> float:
+    """Fit the step's quartic, and return its error in units of the tolerance."""
+    worst = 0.0
+    for i in range(native.moving):
+        allowed = allowance(native, work, i, h, rtol)
         error = _fit(work, i, h) / allowed
         if not (error < np.inf and allowed < np.inf):
             error = np.inf
         if error > worst:
             worst, work.clock[0]["culprit"] = error, i
-    return worst, moved
+    return worst
 
 
-@compiled
-def _straight_line(system: System, work: Work, h: float) -> None:
-    for i in range(system.moving):
+def _straight_line(native: NativeModel, work: Work, h: float) -> None:
+    for i in range(native.moving):
         c = work.quartic[i]
         c[0], c[1], c[2], c[3], c[4] = work.y[i], h * work.slopes[0, i], 0.0, 0.0, 0.0
         work.trial[i] = c[0] + c[1]
 
 
-@compiled
-def _note_stiffness(system: System, work: Work, h: float) -> None:
+def _note_stiffness(native: NativeModel, work: Work, h: float) -> None:
     """Estimate h·|λ| from the last two stages, which are taken at the same time."""
     slope_change = state_change = 0.0
-    for i in range(system.states):
-        scale = size(system, work, i, h)
+    for i in range(native.states):
+        scale = size(native, work, i, h)
         if scale > 0.0:
             slope_change = max(slope_change, abs(work.slopes[6, i] - work.slopes[5, i]) / scale)
             state_change = max(state_change, abs(work.trial[i] - work.stage[i]) / scale)
@@ -123,30 +116,35 @@ def _note_stiffness(system: System, work: Work, h: float) -> None:
 
 @inlined
 def _growth(error: float) -> float:
-    """Return the factor for the next step. Single precision is ample for it, and quicker."""
-    root = float(np.float32(min(max(error, 1e-10), 1e10)) ** np.float32(-0.2))
-    return min(max(0.9 * root, 0.2), 10.0)
+    """Return the factor for the next step, which is 1 at the error aimed at."""
+    excess = error * (1 / _SAFETY**5) - 1.0
+    if abs(excess) < 0.25:
+        # The usual case, by the binomial series. The next step would wait long for a true power.
+        square = excess * excess
+        return (1.0 - 0.2 * excess) + square * ((0.12 - 0.088 * excess) + 0.0704 * square)
+    root = float(min(max(error, 1e-10), 1e10) ** -0.2)
+    return min(max(_SAFETY * root, 0.2), 10.0)
 
 
 @inlined
-def _written_stages(system: System, work: Work, t: float, end: float) -> None:
+def _written_stages(native: NativeModel, work: Work, t: float, end: float) -> None:
     work.block[0] = end
-    call(system.stages_address, t, work.block, work.inputs, work.slopes[1])
+    call(native.stages_address, t, work.block, work.inputs, work.slopes[5])
 
 
 @inlined
-def take_plain_step(system: System, work: Work, rtol: float) -> float:
+def take_plain_step(native: NativeModel, work: Work, rtol: float) -> float:
     """Try one step in which nothing is due and nothing happens. Return its end, or else NaN."""
     clock = work.clock[0]
     t, end = clock["t"], clock["t"] + clock["h"]
     if (clock["steps"] + 1) % _STEPS_BETWEEN_CHECKS == 0 or t + 1.01 * clock["h"] >= clock["stop"]:
         return np.nan
     h, error = end - t, 0.0
-    _written_stages(system, work, t, end)
-    for i in range(system.moving):
-        value = work.trial[i] if system.kinds[i] != FREE else abs(work.trial[i])
+    _written_stages(native, work, t, end)
+    for i in range(native.moving):
+        value = work.trial[i] if native.kinds[i] != FREE else abs(work.trial[i])
         allowed = rtol * max(abs(work.y[i]), value) + h * work.noise[i] + LEAST_TOLERANCE
-        share = _fit(work, i, h) / allowed
+        share = _fit(work, i, h) * (1.0 / allowed)  # The division need not wait for the error.
         if not (share <= 1.0 and NEGLIGIBLE <= value < np.inf):
             return np.nan
         error = max(error, share)
@@ -155,8 +153,7 @@ def take_plain_step(system: System, work: Work, rtol: float) -> float:
     return float(end)
 
 
-@spliced
-def take_step(system: System, past: Past, work: Work, rtol: float, span: float) -> float:
+def take_step(native: NativeModel, past: Past, work: Work, rtol: float, span: float) -> float:
     """Find a step within the tolerance, and return its end. Return NaN if there is none."""
     clock = work.clock[0]
     t, stop = clock["t"], clock["stop"]
@@ -172,16 +169,18 @@ def take_step(system: System, past: Past, work: Work, rtol: float, span: float) 
         clock["readable"] = clock["segments"]
         iterating = h > past.shortest + 0.5 * past.resolution
         if iterating:
-            _straight_line(system, work, h)
-        error = moved = 0.0
+            _straight_line(native, work, h)
+        error = 0.0
         for iteration in range(_MOST_ITERATIONS):
             if iterating:
-                store_step(system, past, work, end, iteration > 0)
-            if system.stages_address:
-                _written_stages(system, work, t, end)
+                store_step(native, past, work, end, iteration > 0)
+            if native.stages_address:
+                _written_stages(native, work, t, end)
             else:
-                _stages(system, past, work, t, end)
-            error, moved = _error(system, work, h, rtol, iterating)
+                _stages(native, past, work, t, end)
+            update_reference(native, work, h)
+            moved = _movement(native, work, h, rtol) if iterating else 0.0
+            error = _error(native, work, h, rtol)
             if not iterating or error == np.inf or (iteration > 0 and moved < 0.03):
                 break
         else:
@@ -191,8 +190,8 @@ def take_step(system: System, past: Past, work: Work, rtol: float, span: float) 
         clock["steps"] += 1
         if error <= 1.0:
             if clock["steps"] % _STEPS_BETWEEN_CHECKS == 0:
-                _note_stiffness(system, work, h)
-                measure_noise(system, past, work, end)
+                _note_stiffness(native, work, h)
+                measure_noise(native, past, work, end)
             if h > 1e8 * least:
                 clock["forced"] = 0
             proposed = h * (min(factor, 1.0) if rejections else factor)
@@ -208,6 +207,6 @@ def take_step(system: System, past: Past, work: Work, rtol: float, span: float) 
     if clock["forced"] > _MOST_FORCED_STEPS:
         return np.nan
     end = min(t + least * 2.0 ** clock["forced"], stop)
-    _straight_line(system, work, end - t)
+    _straight_line(native, work, end - t)
     clock["h"], clock["restart"], clock["readable"] = 4 * least, 1, clock["segments"]
     return float(end)

@@ -7,27 +7,28 @@ dealt with in one place.
 import numpy as np
 
 from epilib._inputs import Array
-from epilib._solver.loop import advance, rates_at
+from epilib._solver.compiling import compiled_loop
 from epilib._solver.tolerance import FRESH_FRACTION, NEGLIGIBLE
-from epilib._solver.workspace import FIT, NODES, STALLED, STIFF, Job, Past, System, Work
+from epilib._solver.workspace import FIT, NODES, STALLED, STIFF, Job, NativeModel, Past, Work
 
 # After this many steps the loop tries again by itself, and measures the rates' noise anew.
 _STEPS = 100
 
 
-def step_stiffly(system: System, past: Past, work: Work, job: Job) -> int:
+def step_stiffly(native: NativeModel, past: Past, work: Work, job: Job) -> int:
     """Step on until a stop, a switch or a while has passed, and return the loop's status."""
     from scipy.integrate import Radau
 
-    clock = work.clock[0]
-    start, stop, states = float(clock["t"]), float(clock["stop"]), system.states
+    clock, loop = work.clock[0], compiled_loop()
+    start, stop, states = float(clock["t"]), float(clock["stop"]), native.states
 
     def rates(t: float, y: Array) -> Array:
-        integrals = y[states:] - integrals_so_far
-        rates_at(system, past, work, t, 0.5 * (start + stop), np.append(y[:states], integrals))
-        return work.probe[: system.moving].copy()
+        work.stage[:] = y
+        work.stage[states:] -= integrals_so_far
+        loop.probe(native, past, work, t, 0.5 * (start + stop))
+        return work.probe[: native.moving].copy()
 
-    integrals_so_far = np.zeros(system.moving - states)
+    integrals_so_far = np.zeros(native.moving - states)
     sizes = np.abs(work.y) + work.recent
     fresh = FRESH_FRACTION * sizes[sizes > 0].min(initial=1.0)
     floor = np.where(work.y == 0, np.maximum(sizes, fresh), NEGLIGIBLE)
@@ -59,7 +60,7 @@ def step_stiffly(system: System, past: Past, work: Work, job: Job) -> int:
             clock["steps"] += 1
             if steps == _STEPS or solver.status == "finished":
                 clock["stiffness"] = 0
-            status = advance(system, past, work, job)
+            status = loop.advance(native, past, work, job)
             if (
                 status != STIFF
                 or not clock["stiffness"]

@@ -14,7 +14,8 @@ class Tape:
     """A list of instructions in which no value is computed twice.
 
     Besides the leaves, the operations are add, sub, mul, div, pow, min, max, abs, exp, log,
-    sqrt, sin, cos, tanh, and ``select(c, a, b)``, which is a where c > 0 and b elsewhere.
+    sqrt, sin, cos, tanh, and ``select(c, a, b)``, which is a where c > 0 and b elsewhere. Only
+    `stages` writes ``fma(a, b, c)``, which is a·b + c.
     """
 
     def __init__(self) -> None:

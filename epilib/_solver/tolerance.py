@@ -14,8 +14,9 @@ import math
 
 import numpy as np
 
-from epilib._solver.compiling import call, compiled, inlined
-from epilib._solver.workspace import EPSILON, FRESH, SEEDED, Past, System, Work
+from epilib._solver.memory import inlined
+from epilib._solver.native import call
+from epilib._solver.workspace import EPSILON, FRESH, SEEDED, NativeModel, Past, Work
 
 FRESH_FRACTION = 1e-6
 # Values below this are zero. It lies above the least tolerance, so that a decay does reach it.
@@ -24,20 +25,31 @@ LEAST_TOLERANCE = 1e-300
 
 
 @inlined
-def size(system: System, work: Work, i: int, h: float) -> float:
+def size(native: NativeModel, work: Work, i: int, h: float) -> float:
     """Return the size of a value over the step being tried."""
-    if i < system.states:
+    if i < native.states:
         return float(max(abs(work.y[i]), abs(work.trial[i])))
     return float(h * max(abs(work.slopes[0, i]), abs(work.slopes[6, i])) + work.recent[i])
 
 
-@compiled
-def update_reference(system: System, work: Work, h: float) -> None:
-    """Find the size against which fresh values are measured."""
+@inlined
+def any_fresh(native: NativeModel, work: Work) -> bool:
+    """Tell whether some value is still fresh."""
+    fresh = 0
+    for i in range(native.moving):
+        fresh += work.origins[i] == FRESH
+    return fresh > 0
+
+
+@inlined
+def update_reference(native: NativeModel, work: Work, h: float) -> None:
+    """Find the size against which fresh values are measured, if there are any."""
+    if not any_fresh(native, work):
+        return
     clock = work.clock[0]
     smallest, largest = np.inf, 0.0
-    for i in range(system.moving):
-        largest = max(largest, size(system, work, i, h))
+    for i in range(native.moving):
+        largest = max(largest, size(native, work, i, h))
         start = abs(work.y[i]) if work.y[i] else h * abs(work.slopes[0, i])
         if work.origins[i] == SEEDED and start > 0.0:
             smallest = min(smallest, start)
@@ -48,26 +60,25 @@ def update_reference(system: System, work: Work, h: float) -> None:
 
 
 @inlined
-def allowance(system: System, work: Work, i: int, h: float, rtol: float) -> float:
+def allowance(native: NativeModel, work: Work, i: int, h: float, rtol: float) -> float:
     """Return the error that one value may have over the step being tried."""
-    scale = size(system, work, i, h)
+    scale = size(native, work, i, h)
     if work.origins[i] == FRESH:
         scale = max(scale, FRESH_FRACTION * work.clock[0]["reference"])
     return float(rtol * scale + h * work.noise[i] + LEAST_TOLERANCE)
 
 
-@compiled
-def measure_noise(system: System, past: Past, work: Work, end: float) -> None:
+def measure_noise(native: NativeModel, past: Past, work: Work, end: float) -> None:
     """See how far the rates move when their arguments move by a few rounding errors.
 
     The inputs must still be those of the step's last stage.
     """
-    for i in range(system.moving):
+    for i in range(native.moving):
         work.stage[i] = work.trial[i] * _jitter(i)
     for read in range(len(past.reads)):
-        work.inputs[past.first_read + read] *= _jitter(system.moving + read)
-    call(system.outputs_address, end, work.stage, work.inputs, work.probe)
-    for i in range(system.moving):
+        work.inputs[past.first_read + read] *= _jitter(native.moving + read)
+    call(native.outputs_address, end, work.stage, work.inputs, work.probe)
+    for i in range(native.moving):
         change = abs(work.probe[i] - work.slopes[6, i])
         work.noise[i] = change if math.isfinite(change) else 0.0
 

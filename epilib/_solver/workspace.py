@@ -1,13 +1,13 @@
 """The memory that the compiled loop works in. It holds all state, so a run can pause and resume."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epilib._inputs import Array
+from epilib._solver.memory import Bundle, IntegerMatrix, Integers, Kind, Matrices, Matrix, Vector
 
-Integers = NDArray[np.int64]
 EPSILON = float(np.finfo(float).eps)
 
 # Why the loop returned.
@@ -45,7 +45,8 @@ CLOCK = np.dtype(
 )
 
 
-class System(NamedTuple):
+@dataclass(frozen=True)
+class NativeModel(Bundle):
     """A model's machine code, and the layout of its inputs and outputs."""
 
     outputs_address: int
@@ -61,28 +62,30 @@ class System(NamedTuple):
     kinds: Integers
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True)
+class Job(Bundle):
     """A batch of runs, one to a row."""
 
-    times: Array
-    initial: Array
-    parameters: Array
-    results: Array  # by run, variable and time
-    events: Array  # rows of (run, time, state)
+    times: Vector
+    initial: Matrix
+    parameters: Matrix
+    results: Matrices  # by run, variable and time
+    events: Matrix  # rows of (run, time, state)
     rtol: float
 
 
-class Past(NamedTuple):
+@dataclass(frozen=True)
+class Past(Bundle):
     """The stored past, as quartics between edges, and the places at which it is being read."""
 
-    edges: Array
+    edges: Vector
     roughness: Integers  # how many more times a discontinuity at this edge is followed
-    quartics: Array  # by segment, track and power
+    quartics: Matrices  # by segment, track and power
     sources: Integers
-    reads: Integers
-    lags: Array
-    cursors: Integers  # for each read: far segment, near segment, updates since a fresh sum
-    sums: Array  # for each window: the sum of its whole segments, and that sum's peak
+    reads: IntegerMatrix
+    lags: Vector
+    cursors: IntegerMatrix  # for each read: far segment, near segment, updates since a fresh sum
+    sums: Matrix  # for each window: the sum of its whole segments, and that sum's peak
     upcoming: Integers  # for each lag: the next edge that may be rough
     first_read: int
     depth: int  # the roughness of a new discontinuity
@@ -90,46 +93,51 @@ class Past(NamedTuple):
     resolution: float  # times closer than this are one time
 
 
-class Work(NamedTuple):
+@dataclass(frozen=True)
+class Work(Bundle):
     """The state of the run under way, and scratch space."""
 
-    clock: NDArray[Any]
-    inputs: Array
-    block: Array  # the step's end, and then the memory of y, slopes, stage and trial
-    y: Array
-    trial: Array
-    stage: Array
-    slopes: Array
-    probe: Array
-    quartic: Array
-    samples: Array
-    turning: Array
-    noise: Array
-    recent: Array
+    clock: Annotated[NDArray[Any], Kind(CLOCK, 1)]
+    inputs: Vector
+    block: Vector  # the step's end, and then the memory of y, slopes, stage, trial, errors and tops
+    y: Vector
+    trial: Vector
+    stage: Vector
+    slopes: Matrix
+    errors: Vector  # the estimate of each value's error in the step
+    tops: Vector  # the leading coefficient of each value's quartic
+    probe: Vector
+    quartic: Matrix
+    samples: Matrix
+    turning: Vector
+    noise: Vector
+    recent: Vector
     origins: Integers
-    timetable: Array
+    timetable: Matrix
 
 
-def new_work(system: System, timetable_length: int) -> Work:
+def new_work(native: NativeModel, timetable_length: int) -> Work:
     """Return a workspace in which no run has started."""
-    outputs = system.first_guard + system.guards
-    ends = np.cumsum([1, system.moving, 7 * outputs, system.moving, system.moving])
+    outputs = native.first_guard + native.guards
+    ends = np.cumsum([1, native.moving, 7 * outputs, *[native.moving] * 4])
     block = np.zeros(ends[-1])
-    _, y, slopes, stage, trial = np.split(block, ends[:-1])
+    _, y, slopes, stage, trial, errors, tops = np.split(block, ends[:-1])
     return Work(
         clock=np.zeros(1, CLOCK),
-        inputs=np.zeros(system.first_mode + system.guards),
+        inputs=np.zeros(native.first_mode + native.guards),
         block=block,
         y=y,
         trial=trial,
         stage=stage,
         slopes=slopes.reshape(7, outputs),
+        errors=errors,
+        tops=tops,
         probe=np.zeros(outputs),
-        quartic=np.zeros((system.moving, 5)),
+        quartic=np.zeros((native.moving, 5)),
         samples=np.zeros((5, outputs)),
         turning=np.zeros(5),
-        noise=np.zeros(system.moving),
-        recent=np.zeros(system.moving),
-        origins=np.zeros(system.moving, np.int64),
+        noise=np.zeros(native.moving),
+        recent=np.zeros(native.moving),
+        origins=np.zeros(native.moving, np.int64),
         timetable=np.zeros((2, timetable_length)),
     )
