@@ -1,27 +1,39 @@
 """Check the names and numbers that callers pass with a model."""
 
+import datetime
 import difflib
 import math
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
-from epilib._errors import ModelError
-from epilib._model import Model
-from epilib._text.tokens import plain_name
+from epilib._errors import ModelError, warn
+from epilib._model import Model, memory_of
+from epilib._text.arithmetic import substitute
+from epilib._text.names import as_product, meant_name, spelled_out, written_name
+from epilib._text.slips import misspelt_rate
+from epilib._text.statements import parse_formula
+from epilib._text.terms import Lagged, Window, names_in
 
 Array = NDArray[np.float64]
 Value = TypeVar("Value")
+
+_PARAMETER_HINTS = {
+    "e": "; for the exponential function, write exp(x) in place of e^x",
+    "π": "; for the number 3.14159..., write pi in place of π",
+}
 
 
 def number(value: Any, what: str) -> float:
     """Return a finite float, or raise an error that calls the value `what`."""
     if type(value) is not float:
+        _refuse_dates(value, what)
         try:
-            if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) > 0:
+            no_real = isinstance(value, str | bytes | complex | np.complexfloating)
+            if no_real or getattr(value, "ndim", 0) > 0:
                 raise TypeError
             value = float(value)
         except (TypeError, ValueError, OverflowError):
@@ -35,6 +47,7 @@ def number(value: Any, what: str) -> float:
 
 def numbers(values: Any, what: str) -> Array:
     """Return an array of finite floats of any shape."""
+    _refuse_dates(values, what)
     try:
         given = np.asarray(values)
         if given.dtype.kind not in "biufO" or values is None:
@@ -45,6 +58,56 @@ def numbers(values: Any, what: str) -> Array:
     if not np.isfinite(array).all():
         raise ModelError(f"{what} must be finite, but holds {array[~np.isfinite(array)][0]}")
     return array
+
+
+def _refuse_dates(given: Any, what: str) -> None:
+    """NumPy would turn a date or a duration into a count of whatever unit it is stored in."""
+    kinds = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+    stored = getattr(getattr(given, "dtype", None), "kind", None)
+    if isinstance(given, list | tuple) or stored == "O":
+        for each in np.asarray(given).ravel() if stored else given:
+            if not isinstance(each, float | int):
+                _refuse_dates(each, what)
+    elif isinstance(given, kinds) or stored in ("m", "M"):
+        raise ModelError(
+            f"{what} must be a plain number in the model's unit of time, not a date or a "
+            "duration; for days, write duration / numpy.timedelta64(1, 'D')"
+        )
+
+
+def interval(given: Any, what: str, either_way: bool = False) -> tuple[float, float]:
+    """Return the two ends of a range. It must rise, unless `either_way`."""
+    if (ends := numbers(given, what)).shape != (2,):
+        raise ModelError(f"{what} must be (low, high), not {given!r:.60}")
+    first, last = ends.tolist()
+    if first == last or (first > last and not either_way):
+        rule = "between two different values" if either_way else "from low to high"
+        raise ModelError(f"{what} must run {rule}, not from {first:g} to {last:g}")
+    if math.isinf(last - first):
+        raise ModelError(f"{what} is too wide to compute with")
+    return first, last
+
+
+def formula(given: Any, what: str, model: Model | None = None) -> sympy.Expr:
+    """Return a number, a sympy expression or a formula in model text, in plain symbols.
+
+    With a model, names are spelled as it spells them, and the constants that its text defines are
+    written out.
+    """
+    names = model._names if model else frozenset()
+    if isinstance(given, sympy.Expr):
+        plain = {each: sympy.Symbol(meant_name(each.name, names)) for each in given.free_symbols}
+        found = given.xreplace(plain)
+    elif isinstance(given, str):
+        try:
+            found = parse_formula(given, names)
+        except ModelError as error:
+            raise ModelError(f"{what} is not a formula: {error}") from None
+    else:
+        found = sympy.Rational(repr(number(given, what)))
+    if found.has(Lagged, Window):
+        raise ModelError(f"{what} cannot look into the past; define a variable in the model")
+    return substitute(found, model._constants) if model else found
 
 
 def output_times(t: Any) -> Array:
@@ -70,36 +133,41 @@ def output_times(t: Any) -> Array:
 
 def suggestion(name: object, valid: Sequence[str]) -> str:
     """Return the end of an error message: the nearest valid name, or else all of them."""
-    spelled = {_spelled_out(each): each for each in valid}
-    if close := difflib.get_close_matches(_spelled_out(str(name)), spelled, n=1):
+    spelled = {spelled_out(each).lower(): each for each in valid}
+    if close := difflib.get_close_matches(spelled_out(str(name)).lower(), spelled, n=1):
         return f"did you mean {spelled[close[0]]!r}?"
     listed = ", ".join(valid[:20]) + (", ..." if len(valid) > 20 else "")
     return f"the valid names are {listed}" if valid else "this model has none"
 
 
-def _spelled_out(name: str) -> str:
-    """Return a name in lower case with Greek letters as words, so that β is near beta."""
-    described = ((letter, unicodedata.name(letter, "")) for letter in name)
-    return "".join(
-        words.split()[-1] if words.startswith("GREEK") else letter for letter, words in described
-    ).lower()
-
-
 def known_name(name: object, valid: Sequence[str], what: str) -> str:
     """Return the name as the model spells it. It may be given as text or as a sympy symbol."""
-    plain = plain_name(str(name))
+    plain = meant_name(name, valid)
     if plain not in valid:
         raise ModelError(f"the model has no {what} {plain!r}; {suggestion(plain, valid)}")
     return plain
 
 
-def by_name(given: Any, argument: str) -> dict[str, Any]:
-    """Return a mapping with its keys spelled as a model spells names. None is empty."""
+def by_name(given: Any, argument: str, model: Model | None = None) -> dict[str, Any]:
+    """Return a mapping with its keys spelled as the model spells them. None is empty.
+
+    Without a model, each key still has to pass through `known_name`.
+    """
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         raise ModelError(f"{argument} must be a dict by name, not {type(given).__name__}")
-    return {plain_name(str(name)): value for name, value in given.items()}
+    found, spellings = {}, dict[str, str]()
+    for key, value in given.items():
+        written = written_name(str(key))
+        name = meant_name(written, model._names) if model else written
+        if spellings.setdefault(name, written) != written:
+            raise ModelError(
+                f"{argument} has both {spellings[name]} and {written}, but the model's text uses "
+                "only one of them"
+            )
+        found[name] = value
+    return found
 
 
 def plain_values(given: Any, names: Sequence[str], least: float = -math.inf) -> list[float] | None:
@@ -122,48 +190,58 @@ def parameter_values(
     model: Model, parameters: Any, convert: Callable[[Any, str], Value]
 ) -> list[Value]:
     """Return every parameter's value, in the order of ``model.parameters``."""
-    given = by_name(parameters, "parameters")
+    given = by_name(parameters, "parameters", model)
     if given.keys() != set(model.parameters):
         missing = [name for name in model.parameters if name not in given]
         for name in missing:
-            if factors := _as_product(name, {*given, *model.variables}):
-                raise model._naming(name).line.error(
-                    f"{name} is read as one parameter, which has no value; to multiply, write "
-                    + "*".join(factors)
-                )
+            _explain_missing(model, name, given)
         for name in given:
+            if sympy.Symbol(name) in model._constants:
+                raise ModelError(
+                    f"{name} is fixed by the line {name} = ... of the model's text, so it is not a "
+                    "parameter; remove that line to give it a value here"
+                )
             if name in model.variables:
                 raise ModelError(f"{name} is a variable of this model, not a parameter")
             known_name(name, model.parameters, "parameter")
         raise ModelError(
             f"no value for the parameter{'s' * (len(missing) > 1)} {', '.join(missing)}"
+            + "".join(_PARAMETER_HINTS.get(name, "") for name in missing)
         )
     return [convert(given[name], f"the parameter {name}") for name in model.parameters]
 
 
-def _as_product(name: str, known: set[str]) -> list[str] | None:
-    """Split a name such as βSI into known names, if that can be done."""
-    splits: dict[int, list[str]] = {0: []}
-    for end in range(1, min(len(name), 60) + 1):
-        for start in list(splits):
-            if name[start:end] in known:
-                splits.setdefault(end, [*splits[start], name[start:end]])
-    return splits.get(len(name))
+def _explain_missing(model: Model, name: str, given: Mapping[str, Any]) -> None:
+    """Raise an error if a parameter has no value because the text was not read as it was meant."""
+    if message := misspelt_rate(model, name):
+        raise ModelError(message)
+    if factors := as_product(name, {*given, *model.variables}):
+        raise model._naming(name).line.error(
+            f"{name} is read as one parameter, which has no value; to multiply, write "
+            + "*".join(factors)
+        )
 
 
 def initial_values(model: Model, initial: Any, convert: Callable[[Any, str], Value]) -> list[Value]:
-    """Return every state's initial value, in the order of ``model.states``."""
-    given = by_name(initial, "initial")
+    """Return every state's initial value, in the order of ``model.states``.
+
+    Definitions may come with them, as they do in a run's `final`. They are computed afresh.
+    """
+    given = by_name(initial, "initial", model)
     if given.keys() != set(model.states):
         for name in given:
-            if name in model.definitions:
+            if message := misspelt_rate(model, name):
+                raise ModelError(message)
+            if name not in model.definitions:
+                known_name(name, model.states, "variable")
+            elif not _follows_from_the_state(model, name):
                 raise ModelError(
                     f"{name} follows from its equation, so it takes no initial value; give its "
                     "past, if the model needs it, as history"
                 )
-            known_name(name, model.states, "variable")
-        missing = [name for name in model.states if name not in given]
-        raise ModelError(f"no initial value for {', '.join(missing)}")
+        if missing := [name for name in model.states if name not in given]:
+            raise ModelError(f"no initial value for {', '.join(missing)}")
+        _warn_of_contradictions(model, given)
     values = {name: convert(given[name], f"the initial value of {name}") for name in model.states}
     for name in model.compartments:
         value: Any = values[name]
@@ -171,3 +249,24 @@ def initial_values(model: Model, initial: Any, convert: Callable[[Any, str], Val
         if lowest < 0:
             raise ModelError(f"the compartment {name} cannot start negative, at {lowest:g}")
     return list(values.values())
+
+
+def _follows_from_the_state(model: Model, name: str) -> bool:
+    """Tell whether a definition neither looks into the past nor is looked back at."""
+    remembered = names_in(*(term.args[0] for term in memory_of(model)))
+    return name not in remembered and not model.definitions[name].has(Lagged, Window)
+
+
+def _warn_of_contradictions(model: Model, given: Mapping[str, Any]) -> None:
+    """Warn where a definition's value is at odds with the states, whatever the parameters."""
+    single = {name: value for name, value in given.items() if isinstance(value, float | int)}
+    state = {sympy.Symbol(n): sympy.Float(single[n]) for n in model.states if n in single}
+    for symbol, definition in model._inlined().items():
+        if symbol.name in single and definition.free_symbols <= state.keys():
+            value = definition.xreplace(state).evalf()
+            # A few infectives added to the end of a run change N a little, and that is no slip.
+            if value.is_real and not math.isclose(value, single[symbol.name], rel_tol=0.01):
+                warn(
+                    f"the initial value {symbol} = {single[symbol.name]:g} is not used, because "
+                    f"its equation gives {float(value):g}; leave {symbol} out of initial"
+                )

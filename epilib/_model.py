@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING
 
 import sympy
 
-from epilib._errors import ModelError
+from epilib._errors import ModelError, warn
+from epilib._text.arithmetic import Substitution, substitute
+from epilib._text.emptying import falls_with
+from epilib._text.slips import slips
 from epilib._text.statements import Statement, parse
-from epilib._text.terms import TIME, Lagged, Window
+from epilib._text.terms import TIME, Lagged, Window, names_in
 from epilib._text.typeset import typeset
 
 if TYPE_CHECKING:
@@ -44,6 +47,11 @@ class Model:
         The model, one statement to a line. ``#`` starts a comment.
     title : str, optional
         A name to show in figures.
+
+    Warns
+    -----
+    ModelWarning
+        If the text is legal but holds a probable slip, such as ``μI`` for ``μ*I``.
 
     Attributes
     ----------
@@ -77,7 +85,18 @@ class Model:
     __module__ = "epilib"
 
     def __init__(self, text: str, title: str = "") -> None:
-        statements = parse(text)
+        self._build(parse(text), title)
+        for message in slips(self):
+            warn(message)
+
+    @classmethod
+    def _of(cls, statements: Sequence[Statement]) -> Model:
+        """Return a model that the library derives from another's statements."""
+        model = cls.__new__(cls)
+        model._build(statements, "")
+        return model
+
+    def _build(self, statements: Sequence[Statement], title: str) -> None:
         self._statements = statements
         self._identity = tuple((each.kind, each.names, each.expression) for each in statements)
         self._hash = hash(self._identity)
@@ -91,7 +110,7 @@ class Model:
         self.variables = tuple(kinds)
         self.states = tuple(name for name, kind in kinds.items() if kind != "definition")
         self.compartments = tuple(name for name, kind in kinds.items() if kind == "flow")
-        used = {symbol.name for each in statements for symbol in each.expression.free_symbols}
+        used = names_in(*(each.expression for each in statements))
         self.parameters = tuple(sorted(used - {*kinds, TIME.name}))
         self.equations: Mapping[str, sympy.Expr] = MappingProxyType(
             _rates_of_change(statements, self.states)
@@ -122,16 +141,55 @@ class Model:
         }
         return tuple(sorted(terms, key=sympy.default_sort_key))
 
+    def _inlined(self, keep: Collection[str] = (), memory: bool = False) -> Substitution:
+        """Return the definitions, each written in the names that are left. Use with `substitute`.
+
+        Left are the definitions in `keep`, and those with a delay or a window. With `memory`, such
+        a one is left only if it needs itself.
+        """
+        inlined: Substitution = {}
+        wanted = [name for name in self.definitions if name not in keep]
+        remembering = [name for name in wanted if self.definitions[name].has(Lagged, Window)]
+        for name in wanted:
+            if name not in remembering:
+                inlined[sympy.Symbol(name)] = substitute(self.definitions[name], inlined)
+        for name in remembering if memory else ():
+            symbol, formula = sympy.Symbol(name), substitute(self.definitions[name], inlined)
+            if not formula.has(symbol):
+                inlined = {old: substitute(new, {symbol: formula}) for old, new in inlined.items()}
+                inlined[symbol] = formula
+        return inlined
+
     @cached_property
-    def _constants(self) -> dict[sympy.Symbol, sympy.Expr]:
+    def _constants(self) -> Substitution:
         """The definitions that never change, such as ``T = m + sigma``, in parameters alone."""
-        constants: dict[sympy.Symbol, sympy.Expr] = {}
+        fixed = set(self.parameters)
         for name, formula in self.definitions.items():
-            formula = formula.xreplace(constants)
-            names = {symbol.name for symbol in formula.free_symbols}
-            if names <= set(self.parameters) and not formula.has(Window):
-                constants[sympy.Symbol(name)] = formula
-        return constants
+            if names_in(formula) <= fixed and not formula.has(Window):
+                fixed.add(name)
+        return self._inlined(keep=self.definitions.keys() - fixed)
+
+    def _reach(self, *formulas: sympy.Expr) -> set[str]:
+        """Return the names that formulas use, directly or through definitions."""
+        found, new = set[str](), names_in(*formulas)
+        while new:
+            found |= new
+            new = names_in(*(self.definitions[n] for n in new if n in self.definitions)) - found
+        return found
+
+    @cached_property
+    def _emptiable(self) -> tuple[str, ...]:
+        """The compartments with an outflow that need not fall in proportion to their size."""
+        found = {
+            flow.source
+            for flow in self.flows
+            if flow.source and not falls_with(flow.rate, flow.source, self.definitions)
+        }
+        return tuple(name for name in self.compartments if name in found)
+
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset((*self.variables, *self.parameters))
 
     @cached_property
     def _changing(self) -> tuple[str, ...]:
@@ -143,7 +201,7 @@ class Model:
         for statement in self._statements:
             for term in statement.expression.atoms(Lagged, Window):
                 lags = sympy.Tuple(*term.args[1:]).xreplace(self._constants)
-                if moving := sorted({s.name for s in lags.free_symbols} & set(self.variables)):
+                if moving := sorted(names_in(lags) & set(self.variables)):
                     raise statement.line.error(
                         f"a delay may hold numbers and parameters, but not the variable {moving[0]}"
                     )
@@ -190,8 +248,7 @@ def _in_order_of_use(statements: Sequence[Statement]) -> dict[str, sympy.Expr]:
     for name, statement in defined.items():
         # A window needs only the past of its integrand, so it may close a circle.
         windows = {window: sympy.Dummy() for window in statement.expression.atoms(Window)}
-        symbols = statement.expression.xreplace(windows).free_symbols
-        needs[name] = sorted({symbol.name for symbol in symbols} & set(defined))
+        needs[name] = sorted(names_in(statement.expression.xreplace(windows)) & defined.keys())
     try:
         order = list(TopologicalSorter(needs).static_order())
     except CycleError as error:

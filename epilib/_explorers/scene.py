@@ -14,10 +14,11 @@ import sympy
 
 from epilib._errors import ModelError
 from epilib._explorers.formulas import evaluate, names_in, read_formula
-from epilib._explorers.sliders import digits, read_range, read_slider, symbol
+from epilib._explorers.sliders import digits, read_slider, symbol
 from epilib._inputs import (
     by_name,
     initial_values,
+    interval,
     known_name,
     number,
     output_times,
@@ -70,7 +71,7 @@ class Scene:
             raise ModelError(f"the slider for t reaches before the start, at {self.start:g}")
         self.title = str(model.title if options["title"] is None else options["title"])
         self.log = bool(options["log"])
-        self.ylim = None if options["ylim"] is None else read_range(options["ylim"], "ylim")
+        self.ylim = None if options["ylim"] is None else interval(options["ylim"], "ylim")
         if self.log and self.ylim and self.ylim[0] <= 0:
             raise ModelError("with log=True, ylim must start above 0")
         self.show = self._shown(options["show"])
@@ -157,7 +158,7 @@ class Scene:
         return [
             Axis(
                 known_name(name, self.model.variables, "variable"),
-                read_range(phase[name], f"the range of {name}")
+                interval(phase[name], f"the range of {name}")
                 if isinstance(phase, Mapping)
                 else None,
             )

@@ -7,7 +7,7 @@ from typing import Any
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
 
 from epilib._errors import ModelError
-from epilib._inputs import number
+from epilib._inputs import interval, number
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def read_slider(name: str, given: Any) -> Slider:
             f'{what} must be (low, high), (low, high, step) or (low, high, "log"), '
             f"not {given!r:.60}"
         )
-    low, high = read_range(given[:2], what)
+    low, high = interval(given[:2], what)
     if len(given) == 2:
         return Slider(name, low, high, round_step((high - low) / 200), False)
     if isinstance(given[2], str) and given[2] == "log":
@@ -51,17 +51,6 @@ def read_slider(name: str, given: Any) -> Slider:
     if not 0 < step <= high - low:
         raise ModelError(f"the step of {what} must be positive and within its range, not {step:g}")
     return Slider(name, low, high, step, False)
-
-
-def read_range(given: Any, what: str) -> tuple[float, float]:
-    if not isinstance(given, tuple | list) or len(given) != 2:
-        raise ModelError(f"{what} must be (low, high), not {given!r:.60}")
-    low, high = (number(end, f"an end of {what}") for end in given)
-    if low >= high:
-        raise ModelError(f"{what} must run from low to high, not from {low:g} to {high:g}")
-    if math.isinf(high - low):
-        raise ModelError(f"{what} is too wide to compute with")
-    return low, high
 
 
 def round_step(least: float) -> float:

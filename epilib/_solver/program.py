@@ -7,8 +7,9 @@ import sympy
 
 from epilib._errors import ModelError
 from epilib._model import Model, memory_of
-from epilib._solver.flows import can_run_empty, net_rates
+from epilib._solver.flows import net_rates
 from epilib._solver.tape import LEAVES, Tape
+from epilib._text.arithmetic import Whole
 from epilib._text.terms import TIME, Lagged, Window
 
 _CALLS = {
@@ -101,7 +102,7 @@ class _Lowering:
         for name, formula in model.definitions.items():
             self.values[sympy.Symbol(name)] = self.value(formula)
         flows = [(flow, self.value(flow.rate)) for flow in model.flows]
-        emptiable = can_run_empty(model)
+        emptiable = model._emptiable
         modes = {name: self._new_mode() for name in emptiable}
         first_guard = len(self.guards) - len(modes)
         levels = {name: self.values[sympy.Symbol(name)] for name in model.compartments}
@@ -178,6 +179,8 @@ class _Lowering:
             return self._condition(node)
         if node.is_number:
             return tape.number(node)
+        if isinstance(node, Whole):
+            return self.value(node.args[0])
         if node.is_Add:
             gains = [self.value(a) for a in node.args if not a.as_coeff_Mul()[0].is_negative]
             losses = [self.value(-a) for a in node.args if a.as_coeff_Mul()[0].is_negative]
@@ -233,12 +236,21 @@ class _Lowering:
     def _is_input(self, symbol: sympy.Symbol) -> bool:
         return bool(self.tape.code[self.values[symbol]][0] == "input")
 
+    def _is_population(self, node: sympy.Expr) -> bool:
+        """Tell whether a value is a compartment, now or earlier, times a positive number."""
+        if isinstance(node, Lagged | Whole):
+            return self._is_population(node.args[0])
+        size, rest = node.as_coeff_Mul()
+        if size != 1:
+            return bool(size > 0) and self._is_population(rest)
+        return bool(node.is_Symbol) and node.name in self.model.compartments
+
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> int:
         tape, value = self.tape, self.value(base)
         if exponent.is_Integer:
             return tape.power(value, int(exponent))
         # A trial stage may overshoot an empty compartment, where I**p would be NaN.
-        if str(base.args[0] if isinstance(base, Lagged) else base) in self.model.compartments:
+        if self._is_population(base):
             value = tape("max", value, tape.number(0))
         if exponent == sympy.S.Half:
             return tape("sqrt", value)

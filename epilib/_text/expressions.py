@@ -2,33 +2,40 @@
 
 import math
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import sympy
 
 from epilib._errors import ModelError
+from epilib._text import hints
+from epilib._text.arithmetic import exponential, kink, power
 from epilib._text.terms import TIME, Lagged, Window
 from epilib._text.tokens import Line, Token
 
 MAX_NESTING = 30
-# Exact arithmetic on longer numbers than a float can hold only wastes time.
-_MAX_BITS = 1024
 
 _FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
-    "exp": sympy.exp,
+    "exp": exponential,
     "log": sympy.log,
     "sqrt": sympy.sqrt,
     "sin": sympy.sin,
     "cos": sympy.cos,
     "tanh": sympy.tanh,
-    # Left unevaluated: sympy takes plain symbols to be complex, and would bring in re and im.
-    "abs": lambda x: abs(x) if x.is_number else sympy.Abs(x, evaluate=False),
-    "min": lambda *x: sympy.Min(*x, evaluate=all(each.is_number for each in x)),
-    "max": lambda *x: sympy.Max(*x, evaluate=all(each.is_number for each in x)),
+    "abs": partial(kink, sympy.Abs),
+    "min": partial(kink, sympy.Min),
+    "max": partial(kink, sympy.Max),
 }
-_KEYWORDS = {"if", "else", "and", "or"}
+# These are written in terms of the functions above. Their names are not reserved, so that a model
+# which has a parameter or a variable of that name keeps its meaning.
+_SHORTHANDS: dict[str, Callable[..., sympy.Expr]] = {
+    "ln": sympy.log,
+    "log10": lambda x: sympy.log(x, 10),
+    "log2": lambda x: sympy.log(x, 2),
+}
+KEYWORDS = {"if", "else", "and", "or"}
 _COMPARISONS = {"<": sympy.Lt, ">": sympy.Gt, "<=": sympy.Le, ">=": sympy.Ge}
-RESERVED = {"t", "pi", "integral", *_FUNCTIONS, *_KEYWORDS}
+RESERVED = {"t", "pi", "integral", *_FUNCTIONS, *KEYWORDS}
 
 
 class ExpressionParser:
@@ -73,18 +80,18 @@ class ExpressionParser:
         token = self._next
         found = "the end of the line" if token.kind == "end" else repr(token.text)
         message = f"expected {expected}, found {found}"
+        before = self._tokens[self._position - 1] if self._position else None
+        hint = before and hints.for_pair(before.text, token.text)
         starts_operand = token.kind in ("name", "number") or token.text == "("
-        if self._position and starts_operand and token.text not in _KEYWORDS:
-            before = self._tokens[self._position - 1].text
-            message += f"; to multiply, write a *, as in {before}*{token.text}"
-        return self._line.error(message, token.column)
+        if before and not hint and starts_operand and token.text not in KEYWORDS:
+            hint = f"to multiply, write a *, as in {before.text}*{token.text}"
+        return token.error(f"{message}; {hint}" if hint else message)
 
     def _nested(self, rule: Callable[[], Any]) -> Any:
         self._depth += 1
         if self._depth > MAX_NESTING:
-            raise self._line.error(
-                f"nested more than {MAX_NESTING} deep; give the inner parts lines of their own",
-                self._next.column,
+            raise self._next.error(
+                f"nested more than {MAX_NESTING} deep; give the inner parts lines of their own"
             )
         result = rule()
         self._depth -= 1
@@ -95,9 +102,7 @@ class ExpressionParser:
         undefined = expression.has(sympy.I, sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
         constants = [expression] if expression.is_number else expression.atoms(sympy.Number)
         if undefined or not all(_fits_a_float(constant) for constant in constants):
-            raise self._line.error(
-                "this is too large, not real, or a division by zero", token.column
-            )
+            raise token.error("this is too large, not real, or a division by zero")
         return expression
 
     def _conditional(self) -> sympy.Expr:
@@ -136,9 +141,7 @@ class ExpressionParser:
         start = self._next
         value = self._sum()
         if value.has(sympy.Piecewise):
-            raise self._line.error(
-                "an 'if' cannot stand inside a condition; give it a line of its own", start.column
-            )
+            raise start.error("an 'if' cannot stand inside a condition; give it a line of its own")
         return value
 
     def _brackets_a_condition(self) -> bool:
@@ -174,12 +177,8 @@ class ExpressionParser:
         base = self._atom()
         if not (operator := self._accept("**")):
             return base
-        exponent = self._nested(self._signed)
-        # sympy raises the constant factor of a base exactly, however long that takes.
-        factor = base.as_independent(*base.free_symbols, as_Add=False)[0]
-        if abs(factor) != 1 and _size_in_bits(factor) * _constant_size(exponent) > _MAX_BITS:
-            base, exponent = base.evalf(), exponent.evalf()
-        return self._finite(base**exponent, operator)
+        exponent = self._finite(self._nested(self._signed), operator)
+        return self._finite(power(base, exponent), operator)
 
     def _atom(self) -> sympy.Expr:
         token = self._next
@@ -187,7 +186,7 @@ class ExpressionParser:
             inner = self._nested(self._conditional)
             self._expect(")")
             return inner
-        if token.kind not in ("number", "name") or token.text in _KEYWORDS:
+        if token.kind not in ("number", "name") or token.text in KEYWORDS:
             raise self._unexpected("a number, a name or '('")
         self._position += 1
         if token.kind == "number":
@@ -197,33 +196,31 @@ class ExpressionParser:
         if self._accept("("):
             return self._call(token)
         if token.text in _FUNCTIONS or token.text == "integral":
-            raise self._line.error(f"{token.text} is a function; expected '('", self._next.column)
+            raise self._next.error(f"{token.text} is a function; expected '('")
         return sympy.pi if token.text == "pi" else sympy.Symbol(token.text)
 
     def _call(self, name: Token) -> sympy.Expr:
-        if name.text not in (*_FUNCTIONS, "integral") and name.text not in self._variables:
-            raise self._line.error(
-                f"{name.text} is neither a variable nor one of the functions "
-                f"{', '.join(_FUNCTIONS)} and integral; to multiply, write {name.text}*(...)",
-                name.column,
-            )
+        functions = _FUNCTIONS | _SHORTHANDS
+        if name.text not in (*functions, "integral") and name.text not in self._variables:
+            hint = hints.for_call(name.text, self._next.text == TIME.name, [*functions, "integral"])
+            raise name.error(f"{name.text} is neither a variable nor a function; {hint}")
         arguments = [self._nested(self._conditional)]
         while self._accept(","):
             arguments.append(self._nested(self._conditional))
         self._expect(")")
         wanted = {"integral": 3, "min": max(2, len(arguments)), "max": max(2, len(arguments))}
         if len(arguments) != (count := wanted.get(name.text, 1)):
-            raise self._line.error(
-                f"{name.text} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}",
-                name.column,
+            hint = {
+                "log": "; for the base b, write log(x)/log(b)",
+                "integral": "; write integral(I, t - a, t - b)",
+            }.get(name.text, "")
+            raise name.error(
+                f"{name.text} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}{hint}"
             )
         if name.text == "integral":
             return self._window(name, *arguments)
-        if name.text in _FUNCTIONS:
-            # sympy rewrites exp(n*log(2)) as an exact power, so n must be kept from it.
-            if name.text == "exp" and _constant_size(arguments[0]) > _MAX_BITS:
-                arguments = [arguments[0].evalf()]
-            return self._finite(_FUNCTIONS[name.text](*arguments), name)
+        if name.text not in self._variables:
+            return self._finite(functions[name.text](*arguments), name)
         variable, lag = sympy.Symbol(name.text), self._lag(name, arguments[0])
         return variable if lag == 0 else Lagged(variable, lag)
 
@@ -231,10 +228,9 @@ class ExpressionParser:
         self, name: Token, integrand: sympy.Expr, lower: sympy.Expr, upper: sympy.Expr
     ) -> sympy.Expr:
         if integrand.has(TIME, Lagged, Window):
-            raise self._line.error(
+            raise name.error(
                 "an integrand cannot hold t, a delay or another integral; give it a line of its "
-                "own, F = ..., and integrate F",
-                name.column,
+                "own, F = ..., and integrate F"
             )
         return Window(integrand, self._lag(name, lower), self._lag(name, upper))
 
@@ -244,27 +240,15 @@ class ExpressionParser:
             hint = (
                 "for a total since the start, write an equation with a prime"
                 if name.text == "integral"
-                else f"to multiply, write {name.text}*(...)"
+                else f"to multiply, write {name.text}*(...); for a value at the start, use a "
+                f"parameter such as {name.text}0"
             )
-            raise self._line.error(
-                f"expected a time of the form t - delay in {name.text}(...); {hint}", name.column
-            )
+            raise name.error(f"expected a time of the form t - delay in {name.text}(...); {hint}")
         if lag.is_number and lag < 0:
-            raise self._line.error(
-                f"a negative delay makes {name.text}(...) look into the future", name.column
-            )
+            raise name.error(f"a negative delay makes {name.text}(...) look into the future")
         return lag
 
 
 def _fits_a_float(constant: sympy.Expr) -> bool:
     value = constant.evalf()
     return bool(value.is_Number) and math.isfinite(value)
-
-
-def _size_in_bits(constant: sympy.Expr) -> int:
-    parts = [max(abs(part.p), part.q) for part in constant.atoms(sympy.Rational)]
-    return int(max(parts, default=2).bit_length())
-
-
-def _constant_size(expression: sympy.Expr) -> float:
-    return float(max((abs(part) for part in expression.atoms(sympy.Rational)), default=1))

@@ -7,6 +7,11 @@ import sympy
 TIME = sympy.Symbol("t")
 
 
+def names_in(*formulas: sympy.Expr) -> set[str]:
+    """Return the names of the symbols in some formulas."""
+    return {symbol.name for formula in formulas for symbol in formula.free_symbols}
+
+
 def _time_ago(lag: sympy.Expr, show: Any) -> str:
     """Write ``t - lag`` with t first, which sympy's own ordering does not."""
     if lag == 0:

@@ -1,39 +1,35 @@
 """Split a line of model text into tokens, reading pasted typography as its plain spelling."""
 
 import re
-import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from epilib._errors import ModelError
+from epilib._text import hints
+from epilib._text.names import plain_name, written_name
 
 _TYPOGRAPHY = {
     **dict.fromkeys("−–—‐‑", "-"),
-    **dict.fromkeys("→⟶⇒➔", "->"),
+    **dict.fromkeys("→⟶⇒⟹➔", "->"),
     **dict.fromkeys("×·⋅∗", "*"),
     **dict.fromkeys("′’ʹ´", "'"),
     **dict.fromkeys("÷∕⁄", "/"),
-    "≤": "<=",
-    "≥": ">=",
+    **dict.fromkeys("[{", "("),
+    **dict.fromkeys("]}", ")"),
+    **dict.fromkeys("≤⩽", "<="),
+    **dict.fromkeys("≥⩾", ">="),
     "^": "**",
 }
 _SUPERSCRIPTS = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 _TOKEN = re.compile(
-    rf"""(?P<space>[\s\u200b\ufeff]+)
+    rf"""(?P<space>[\s\u200b\ufeff]+|\\\s*$)
     | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
     | (?P<power>⁻?[{_SUPERSCRIPTS[1:]}]+)
-    | (?P<name>[^\W\d{_SUPERSCRIPTS}ʹ][^\W{_SUPERSCRIPTS}ʹ]*)
-    | (?P<operator>[-−–]>|\*\*|<=|>=|[-+*/(),:='<>{re.escape("".join(_TYPOGRAPHY))}])""",
+    | (?P<name>[^\W\d{_SUPERSCRIPTS}ʹ](?:[^\W{_SUPERSCRIPTS}ʹ]|[\u0300-\u036f])*)
+    | (?P<arrow>[-−–—]+>)
+    | (?P<operator>\*\*|<=|>=|[-+*/(),:='<>{re.escape("".join(_TYPOGRAPHY))}])""",
     re.VERBOSE,
 )
-
-
-@dataclass(frozen=True)
-class Token:
-    """A number, name or operator in its plain spelling, or the end of the line."""
-
-    kind: str
-    text: str
-    column: int
 
 
 @dataclass(frozen=True)
@@ -43,23 +39,34 @@ class Line:
     number: int
     text: str
 
-    def error(self, message: str, column: int | None = None) -> ModelError:
-        """Return an error that quotes this line, with a caret under the column."""
+    def quoted(self, message: str, column: int | None = None) -> str:
+        """Return a message above this line, with a caret under the column."""
         if column is None:
             shown = self.text.strip()
             shown = shown if len(shown) <= 100 else shown[:100] + " ..."
-            return ModelError(f"line {self.number}: {message}\n    {shown}")
+            return f"line {self.number}: {message}\n    {shown}"
         start = max(column - 60, len(self.text) - len(self.text.lstrip()))
         shown = re.sub(r"\s", " ", self.text[start : column + 40])
         caret = " " * (column - start) + "^"
-        return ModelError(
-            f"line {self.number}, column {column + 1}: {message}\n    {shown}\n    {caret}"
-        )
+        return f"line {self.number}, column {column + 1}: {message}\n    {shown}\n    {caret}"
+
+    def error(self, message: str, column: int | None = None) -> ModelError:
+        """Return an error that quotes this line."""
+        return ModelError(self.quoted(message, column))
 
 
-def plain_name(name: str) -> str:
-    """Return the one spelling of look-alike letters, such as the micro sign and Greek mu."""
-    return unicodedata.normalize("NFKC", name)
+@dataclass(frozen=True)
+class Token:
+    """A number, name or operator in its plain spelling, or the end of the line."""
+
+    kind: str
+    text: str
+    line: Line
+    column: int
+
+    def error(self, message: str) -> ModelError:
+        """Return an error that points at this token."""
+        return self.line.error(message, self.column)
 
 
 def tokenize(line: Line) -> list[Token]:
@@ -69,31 +76,30 @@ def tokenize(line: Line) -> list[Token]:
     while column < len(line.text):
         match = _TOKEN.match(line.text, column)
         if match is None:
+            stray = line.text[column]
             raise line.error(
-                f"{line.text[column]!r} has no meaning in a model; expected a number, a name, "
-                "a round bracket or one of + - * / ^",
-                column,
+                f"{stray!r} has no meaning in a model; {hints.for_character(stray)}", column
             )
-        text = match.group()
+        text, found = match.group(), []
         if match.lastgroup == "name":
-            if not (name := plain_name(text)).isidentifier():
+            if not plain_name(text).isidentifier():
                 raise line.error(f"{text!r} is no name; use letters, digits and _", column)
-            tokens.append(Token("name", name, column))
+            found = [("name", written_name(text))]
         elif match.lastgroup == "power":
-            tokens.append(Token("operator", "**", column))
-            if text.startswith("⁻"):
-                tokens.append(Token("operator", "-", column))
-            tokens.append(Token("number", plain_name(text.lstrip("⁻")), column))
+            found = [("operator", "**"), *[("operator", "-")] * text.startswith("⁻")]
+            found.append(("number", plain_name(text.lstrip("⁻"))))
+        elif match.lastgroup == "arrow":
+            found = [("operator", "->")]
         elif match.lastgroup != "space":
-            plain = "".join(_TYPOGRAPHY.get(character, character) for character in text)
-            tokens.append(Token(str(match.lastgroup), plain, column))
+            found = [(str(match.lastgroup), "".join(_TYPOGRAPHY.get(each, each) for each in text))]
+        tokens += [Token(kind, plain, line, column) for kind, plain in found]
         column = match.end()
-    return [*tokens, Token("end", "", len(line.text.rstrip()))]
+    return [*tokens, Token("end", "", line, len(line.text.rstrip()))]
 
 
-def spell(tokens: list[Token]) -> str:
-    """Return tokens as one tidy line that tokenizes to the same tokens."""
-    spaced = {"+", "-", "->", ":", "=", "<", ">", "<=", ">=", "if", "else", "and", "or"}
+def spell(tokens: Iterable[Token]) -> str:
+    """Return a formula as one tidy line that tokenizes to the same tokens."""
+    spaced = {"+", "-", "<", ">", "<=", ">=", "if", "else", "and", "or"}
     pieces = []
     operand_ended = False
     for token in tokens:
