@@ -124,7 +124,7 @@ def _hides_a_variable(
         return True
     spelled = re.compile(rf"(?<![\w.]){re.escape(size)}\*{name}\b")
     elsewhere = any(spelled.search(each.formula) for each in model._statements)
-    return multiplies and (elsewhere or (sign == "+" and float(size) != 1))
+    return multiplies and float(size) != 1 and (elsewhere or sign == "+")
 
 
 def _twins(model: Model) -> Iterator[str]:
