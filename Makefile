@@ -1,18 +1,22 @@
-# Needs only Python 3.11 and make. The first run creates .venv.
-PYTHON ?= python3.11
-UV ?= uv
+# Needs only make and Python 3.11 to 3.14. The first run creates .venv.
+# docs/publishing.md gives the commands for Windows.
+refusal = $(shell $(1) $(dir $(firstword $(MAKEFILE_LIST)))booktools/supported.py 2>&1)
+CANDIDATES := python3 python3.14 python3.13 python3.12 python3.11
+PYTHON ?= $(firstword $(foreach each,$(CANDIDATES),$(if $(call refusal,$(each)),,$(each))) python3)
+UV ?= $(BIN)/uv
 NOTEBOOKS ?= $(wildcard book/*.ipynb)
 
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 INSTALLED_DEV := .venv/.installed-dev
 INSTALLED_BENCH := .venv/.installed-bench
-COMPILE := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+PIP_INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+COMPILE = $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 # Prefer this environment's kernel to one of the same name in the user's home.
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: book page test lab refresh assignments grade bench lint pins clean
+.PHONY: book page test lab refresh address assignments grade bench lint pins clean
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
@@ -31,6 +35,9 @@ lab: $(INSTALLED)
 
 refresh: $(INSTALLED)
 	$(BIN)/python -m booktools.refresh $(NOTEBOOKS)
+
+address: $(INSTALLED)
+	$(BIN)/python -m booktools.refresh --setup-only $(NOTEBOOKS)
 
 COURSETOOLS = $(BIN)/python -m coursetools $(if $(COURSE),--course="$$COURSE")
 
@@ -54,27 +61,29 @@ lint: $(INSTALLED_DEV)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-pins:
+pins: $(if $(filter file,$(origin UV)),$(INSTALLED_DEV))
 	$(COMPILE) requirements.in -o requirements.txt
-	grep -v '^-e' requirements.txt | $(COMPILE) requirements-dev.in -c - -o requirements-dev.txt
-	grep -v '^-e' requirements.txt | $(COMPILE) requirements-bench.in -c - -o requirements-bench.txt
+	grep '==' requirements.txt | $(COMPILE) requirements-dev.in -c - -o requirements-dev.txt
+	grep '==' requirements.txt | $(COMPILE) requirements-bench.in -c - -o requirements-bench.txt
 
 clean:
 	rm -rf _build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
 	find . -path ./.venv -prune -o -name __pycache__ -prune -exec rm -rf {} +
 
-$(BIN)/python:
+# Without pip an environment is only half made, as on a Debian that lacks python3-venv.
+$(BIN)/pip:
+	$(if $(call refusal,$(PYTHON)),$(error $(call refusal,$(PYTHON))))
 	$(PYTHON) -m venv .venv
 
-$(INSTALLED): requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt
+$(INSTALLED): requirements.txt $(wildcard labsettings/*) | $(BIN)/pip
+	$(PIP_INSTALL) -r requirements.txt
 	$(BIN)/python -m booktools.warm
 	touch $@
 
 $(INSTALLED_DEV): requirements-dev.txt $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	$(PIP_INSTALL) -r requirements-dev.txt
 	touch $@
 
 $(INSTALLED_BENCH): requirements-bench.txt $(INSTALLED)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-bench.txt
+	$(PIP_INSTALL) -r requirements-bench.txt
 	touch $@

@@ -3,13 +3,14 @@ author: the authors of Epidemic Models, Reproduced
 copyright: "2026"
 
 repository:
-  # The repository's public URL, which gives each chapter its Binder button.
-  # While it is empty there is no button, except under GitHub Actions, where it is detected.
+  # The repository's public URL, which gives each chapter its Binder and Colab buttons, and the book
+  # its address. After changing it, run `make address` and commit. See docs/publishing.md.
   url: ""
   branch: main
 
 launch_buttons:
   binderhub_url: https://mybinder.org
+  colab_url: https://colab.research.google.com
   notebook_interface: jupyterlab
 
 only_build_toc_files: true
@@ -23,6 +24,8 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 html:
+  # The site's address, if it is not the repository's own on GitHub Pages.
+  baseurl: ""
   extra_footer: Text and figures are under CC BY 4.0, and code is under the MIT licence.
 
 latex:

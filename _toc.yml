@@ -10,6 +10,7 @@ parts:
       - file: book/balogh
   - caption: Use it
     chapters:
+      - file: book/run
       - file: book/guide
       - file: book/coursework
       - file: book/model-text

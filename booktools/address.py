@@ -9,22 +9,23 @@ import yaml
 
 from booktools import BookError
 
-CONFIG = Path(__file__).parent.parent / "_config.yml"
+ROOT = Path(__file__).parent.parent
 # The address goes into a string, a shell's command and a page, so it may need no quoting in any.
 _PLAIN_URL = re.compile(r"https?://[\w.:/~%+@-]+", re.ASCII)
 
 
-def repository_url() -> str:
+def repository_url(root: Path = ROOT) -> str:
     """Return the repository's public URL, or "" if it has none."""
-    url = _setting("repository", "url")
+    url = _setting(root, "repository", "url")
     if not url and os.environ.get("GITHUB_ACTIONS") == "true":
         url = "{GITHUB_SERVER_URL}/{GITHUB_REPOSITORY}".format(**os.environ)
     return url.rstrip("/").removesuffix(".git")
 
 
-def published_address() -> str:
+def published_address(root: Path = ROOT) -> str:
     """Return the URL of the site's root, without a closing slash, or "" if it is unknown."""
-    address = os.environ.get("BOOK_URL") or _setting("html", "baseurl") or _pages(repository_url())
+    address = os.environ.get("BOOK_URL") or _setting(root, "html", "baseurl")
+    address = address or _pages(repository_url(root))
     if address and not _PLAIN_URL.fullmatch(address):
         raise BookError(
             f"{address!r} cannot be the book's address. Give a plain http or https URL, with "
@@ -41,6 +42,6 @@ def _pages(repository: str) -> str:
     return f"https://{host}" if found[2].lower() == host else f"https://{host}/{found[2]}"
 
 
-def _setting(section: str, key: str) -> str:
-    config: dict[str, Any] = yaml.safe_load(CONFIG.read_text("utf-8"))
+def _setting(root: Path, section: str, key: str) -> str:
+    config: dict[str, Any] = yaml.safe_load((root / "_config.yml").read_text("utf-8"))
     return str((config.get(section) or {}).get(key) or "").strip()

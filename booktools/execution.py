@@ -20,7 +20,7 @@ from booktools import BookError
 CELL_TIMEOUT = 600
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
-Edit = Callable[[NotebookNode], None]
+Edit = Callable[[NotebookNode], object]
 
 
 def read(path: Path) -> NotebookNode:
@@ -69,7 +69,7 @@ def execute(path: Path, prepare: Edit | None = None) -> NotebookNode:
     )
     started = time.perf_counter()
     # An empty profile keeps the user's IPython start-up files out of the book.
-    with tempfile.TemporaryDirectory() as profile:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         env = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "IPYTHONDIR": profile}
         env.pop("MPLBACKEND", None)
         try:

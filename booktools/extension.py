@@ -15,7 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.typing import ExtensionMetadata
 
-from booktools import BookError, execution, explorers, tags, verdicts
+from booktools import BookError, downloads, execution, explorers, tags, verdicts
 from booktools.repository import configure_buttons
 
 
@@ -127,11 +127,13 @@ def setup(app: Sphinx) -> ExtensionMetadata:
     app.connect("config-inited", configure_buttons)
     app.connect("env-before-read-docs", build.run_notebooks)
     app.connect("source-read", build.replace_source)
+    app.connect("source-read", downloads.carry_wheel)
     app.connect("doctree-read", build.link_verdicts)
     app.connect("doctree-read", describe_figures)
     app.connect("doctree-read", unlink_other_pages)
     app.connect("builder-inited", explorers.write_assets)
     app.connect("html-page-context", explorers.link_assets)
     app.connect("build-finished", build.write_files)
+    app.connect("build-finished", downloads.finish)
     app.connect("build-finished", touch_up_pages)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

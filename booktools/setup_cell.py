@@ -36,25 +36,25 @@ if not importlib.util.find_spec("epilib"):
     )"""
 
 
-def add_setup_cell(notebook: NotebookNode, address: str | None = None) -> None:
-    """Put the cell after the title of a notebook that imports epilib, in place of any older one.
+def add_setup_cell(notebook: NotebookNode, address: str | None = None) -> bool:
+    """Put the cell after the title of a notebook that imports epilib, or update it there.
 
     It installs from `address`, by default the book's. Without one it can only say what to do.
+    Return whether the notebook changed.
     """
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     if not any(_IMPORTS_EPILIB.search(cell.source) for cell in code):
-        return
+        return False
     address = published_address() if address is None else address
     install = _INSTALL.format(url=f"{address}/{REQUIREMENTS}") if address else ""
-    cell = new_code_cell(
-        _OPENING + install + _EXPLAIN,
-        id="install-epilib",
-        metadata={"jupyter": {"source_hidden": True}, "tags": [TAG, "remove-cell"]},
-    )
-    if older := [each for each in code if TAG in each.metadata.get("tags", [])]:
-        cell.execution_count = older[0].execution_count
+    source = _OPENING + install + _EXPLAIN
+    for cell in code:
+        if TAG in cell.metadata.get("tags", []):
+            before, cell.source = str(cell.source), source
+            return before != source
+    metadata = {"jupyter": {"source_hidden": True}, "tags": [TAG, "remove-cell"]}
+    cell = new_code_cell(source, id="install-epilib", metadata=metadata)
     if notebook.nbformat_minor < 5:  # Cells had no ids then.
         del cell["id"]
-    cells = [each for each in notebook.cells if each not in older]
-    cells.insert(int(cells[0].cell_type == "markdown"), cell)
-    notebook.cells = cells
+    notebook.cells.insert(int(notebook.cells[0].cell_type == "markdown"), cell)
+    return True

@@ -7,8 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
 
 import nbformat
+import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
@@ -45,23 +47,39 @@ def write_book(folder, **pages):
 
 
 def run(*command, cwd=ROOT, **env):
-    """Run a command away from GitHub's and pytest's settings, with its two streams as one."""
-    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("GITHUB_", "PYTEST_"))}
+    """Run a command away from GitHub's, pytest's and make's settings, joining its streams."""
+    foreign = ("GITHUB_", "PYTEST_", "BOOK_URL", "MAKE")
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(foreign)}
+    inherited["PYTHONUTF8"] = "1"
     return subprocess.run(
         [str(word) for word in command],
         cwd=cwd,
         env=inherited | {name: str(value) for name, value in env.items()},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        text=True,
+        encoding="utf-8",
         check=False,
     )
 
 
 def make(*arguments, cwd=ROOT, **env):
     """Run the project's Makefile in this environment, without installing anything."""
+    if os.name == "nt" or not shutil.which("make"):
+        pytest.skip("This test needs make and a Unix shell.")
     installed = (f"BIN={Path(sys.executable).parent}", "INSTALLED=", "INSTALLED_DEV=")
     return run("make", "-f", ROOT / "Makefile", *installed, *arguments, cwd=cwd, **env)
+
+
+def build_book():
+    """Build the whole book as docs/publishing.md says to without make."""
+    command = shutil.which("jupyter-book", path=Path(sys.executable).parent)
+    return run(command, "build", ".", "--all", "--warningiserror", "--keep-going", "--quiet")
+
+
+def succeed(*command, **settings):
+    result = run(*command, **settings)
+    assert result.returncode == 0, result.stdout
+    return result.stdout
 
 
 def toc_pages():
@@ -80,7 +98,7 @@ def toc_pages():
 
 def page_faults(page):
     """Unfold everything on the open page, and list what a reader would find wrong with it."""
-    faults = page.evaluate((ROOT / "tests" / "page_faults.js").read_text())
+    faults = page.evaluate((ROOT / "tests" / "page_faults.js").read_text("utf-8"))
     links = page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
     return faults + [f"broken link: {url}" for url in sorted(set(links)) if is_broken(url)]
 
@@ -90,7 +108,7 @@ def is_broken(url):
     parts = urlsplit(url)
     if parts.scheme != "file":
         return False
-    path = Path(unquote(parts.path))
+    path = Path(url2pathname(parts.path))
     if not path.is_file():
         return True
     return bool(parts.fragment) and f'id="{unquote(parts.fragment)}"' not in path.read_text("utf-8")

@@ -1,14 +1,27 @@
-"""Fixtures for the tests that read the built book in a browser."""
+"""Which tests run where, and fixtures for those that read the built book in a browser."""
 
-import fcntl
 import os
+import re
 import shutil
 from pathlib import Path
 
 import pytest
-from book_support import DESKTOP, ROOT, Reader, make
+from book_support import DESKTOP, ROOT, Reader, build_book
+from filelock import FileLock
 
 SOURCES = "book booktools coursetools coursework/source epilib _config.yml _toc.yml".split()
+TOOLING = re.compile(r"^(from|import) (booktools|coursetools|course_|benchmarks)", re.MULTILINE)
+
+# Grading needs Unix.
+collect_ignore_glob = ["test_grading*.py", "test_coursework.py"] if os.name == "nt" else []
+
+
+def pytest_itemcollected(item):
+    """Mark the tests of epilib alone, which CI runs again at its dependencies' floors."""
+    if not isinstance(item, pytest.Function) or {"site", "chromium"} & set(item.fixturenames):
+        return
+    if not TOOLING.search(item.path.read_text("utf-8")):
+        item.add_marker("library")
 
 
 @pytest.fixture(scope="session")
@@ -18,10 +31,9 @@ def site():
         return Path(folder).resolve()
     html = ROOT / "_build" / "html"
     html.parent.mkdir(exist_ok=True)
-    with open(html.parent / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # One worker builds while the others wait.
+    with FileLock(html.parent / "lock"):  # One worker builds while the others wait.
         if _is_stale(html / "scorecard.json"):
-            build = make("book")
+            build = build_book()
             assert build.returncode == 0, build.stdout
     return html
 

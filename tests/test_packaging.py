@@ -7,7 +7,7 @@ import zipfile
 from importlib.metadata import Distribution
 
 import pytest
-from book_support import ROOT, run
+from book_support import ROOT, succeed
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
 BOOK_TOOLING = ("IPython", "ipywidgets", "nbformat", "sphinx", "jupyter_book", "booktools")
@@ -43,12 +43,6 @@ def wheel(checkout, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     succeed(*PIP, "wheel", "--no-deps", "--no-build-isolation", "-w", folder, checkout)
     return next(folder.glob("epilib-*.whl"))
-
-
-def succeed(*command, **settings):
-    result = run(*command, **settings)
-    assert result.returncode == 0, result.stdout
-    return result.stdout
 
 
 def test_wheel_holds_all_of_the_library_and_nothing_else(wheel, checkout):

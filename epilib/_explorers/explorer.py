@@ -74,7 +74,9 @@ class Explorer:
 
         data: dict[str, Any] = {"text/plain": repr(self), "image/png": self._still}
         if "ipykernel" in sys.modules and find_spec("ipywidgets"):
-            data = self.widget._repr_mimebundle_() | data
+            # Colab's ipywidgets 7 gives a widget no MIME bundle of its own.
+            view = {"version_major": 2, "version_minor": 0, "model_id": self.widget.model_id}
+            data["application/vnd.jupyter.widget-view+json"] = view
         metadata = {
             "image/png": {"width": WIDTH_IN_PIXELS},
             page.METADATA_KEY: {"json": self._data},
