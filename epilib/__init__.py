@@ -4,7 +4,7 @@ The names in ``__all__`` are the public interface. Modules with a leading unders
 """
 
 from epilib._bifurcation.branch import Branch, branch
-from epilib._bifurcation.planar import LimitCycle, limit_cycles, manifolds
+from epilib._bifurcation.planar import limit_cycles, manifolds
 from epilib._bifurcation.points import Bifurcation, Curve
 from epilib._claims.evidence import Evidence, close, differs, holds, identical
 from epilib._claims.record import ClaimError, Claims, equation_labels
@@ -14,6 +14,9 @@ from epilib._errors import ModelError, ModelWarning, SolverError
 from epilib._explorers.explorer import Explorer, explore
 from epilib._figures import colour, figure, phase_portrait
 from epilib._model import Flow, Model
+from epilib._orbits.cycle import LimitCycle
+from epilib._orbits.family import CycleBifurcation, CycleBranch, cycle_branch
+from epilib._orbits.from_run import orbit
 from epilib._proofs.enclosure import Enclosure, enclose
 from epilib._proofs.signs import positive
 from epilib._runs import Event, Run, Runs
@@ -30,6 +33,8 @@ __all__ = [
     "Claims",
     "Curve",
     "Cycle",
+    "CycleBifurcation",
+    "CycleBranch",
     "Enclosure",
     "Equilibrium",
     "Event",
@@ -48,6 +53,7 @@ __all__ = [
     "characteristic",
     "close",
     "colour",
+    "cycle_branch",
     "differs",
     "enclose",
     "equation_labels",
@@ -62,6 +68,7 @@ __all__ = [
     "limit_cycles",
     "manifolds",
     "next_generation",
+    "orbit",
     "phase_portrait",
     "positive",
     "r0",

@@ -1,42 +1,17 @@
 """Orbits of planar models: the manifolds of a saddle, and cycles, unstable ones included."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from epilib._cycles import Cycle
 from epilib._errors import ModelError
 from epilib._inputs import Array, number
+from epilib._orbits.cycle import LimitCycle
 from epilib._stability.equilibrium import Equilibrium, linearisation_of, point_of, system_of
 
 _ESCAPE = 1e4
-
-
-@dataclass(frozen=True, repr=False)
-class LimitCycle(Cycle):
-    """A `Cycle` with its stability and its path. ``cycle["I"]`` is a variable over one period.
-
-    Attributes
-    ----------
-    stable : bool
-    path : dict
-        The times, under "t", and each variable's values.
-    """
-
-    __module__ = "epilib"
-
-    stable: bool
-    path: Mapping[str, Array]
-
-    def __getitem__(self, name: str) -> Array:
-        return self.path[name]
-
-    def __repr__(self) -> str:
-        return f"{'Stable' if self.stable else 'Unstable'} c{super().__repr__()[1:]}"
 
 
 def is_planar(rest: Equilibrium) -> bool:

@@ -1,6 +1,5 @@
 """Bifurcation diagrams, in one parameter and in two."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from epilib._bifurcation.branch import Branch
 from epilib._bifurcation.points import Curve
-from epilib._inputs import Array, known_name
+from epilib._orbits.family import CycleBranch
 from epilib._plots.canvas import panel
-from epilib._plots.style import BLUE, INK, PURPLE, VERMILION, colours, maths, plain
-from epilib._stability.spectrum import Mask
-
-_MARKERS = {"fold": ("fold", "s"), "hopf": ("Hopf", "D"), "transcritical": ("transcritical", "^")}
+from epilib._plots.families import plot_family
+from epilib._plots.marks import draw, kind_in_words, mark, stretches, vertical_variable
+from epilib._plots.style import BLUE, PURPLE, VERMILION, colours, maths, plain
 
 
 def plot_branch(
@@ -34,11 +32,12 @@ def plot_branch(
     """Draw a branch, solid where it is stable, with its bifurcations. See `Branch.plot`."""
     model = branch.equilibria[0].model
     epidemic = "I" in model.variables
-    default = "I" if epidemic else (model.states or model.variables)[0]
-    name = known_name(variable or default, model.variables, "variable")
+    name = vertical_variable(model, variable)
     axes = panel(ax, title or (model.title if ax is None else None), height=3.8)
     options = {"color": colours(model.variables)[name], "linewidth": 1.8}
     options |= normalize_kwargs(style, Line2D)
+    given = cycles if isinstance(cycles, list | tuple) else [cycles]
+    families = [each for each in given if isinstance(each, CycleBranch)]
     prefix = f"{plain(label)}, " if label else ""
     for each in (branch, *(branch.crossing if crossing else ())):
         # A crossing branch of an epidemic model may run on into negative populations.
@@ -46,19 +45,19 @@ def plot_branch(
         shown = (lowest >= 0) | (each is branch or not epidemic)
         stable, visible = each.stable[1:] | each.stable[:-1], shown[1:] & shown[:-1]
         for wanted, dashes, word in ((stable, "-", "stable"), (~stable, "--", "unstable")):
-            for part in _stretches(wanted & visible):
+            for part in stretches(wanted & visible):
                 look = {"linestyle": dashes} | options
-                _draw(axes, each.values[part], each[name][part], prefix + word, look)
+                draw(axes, each.values[part], each[name][part], prefix + word, look)
         for point in each.bifurcations:
             # A cycle born with nobody infected would take I below zero.
             unreal = epidemic and point.kind == "hopf" and point.state["I"] == 0
             unreal = unreal and abs(point.eigenvector.get("I", 0)) > 1e-9
             if shown[each.equilibria.index(point.equilibrium)] and not unreal:
-                word, marker = _MARKERS[point.kind]
-                look = {"marker": marker, "color": INK, "linestyle": "none", "zorder": 5}
-                _draw(axes, [point.value], [point.state[name]], word, look)
-        if cycles is not False:
+                mark(axes, point.kind, [point.value], [point.state[name]])
+        if cycles is not False and not families:
             _draw_cycles(axes, each, name, None if cycles is True else cycles)
+    for family in families:
+        plot_family(family, name, "range", axes, legend=False)
     axes.set(xlabel=maths(branch.parameter), ylabel=maths(name))
     if legend:
         axes.legend()
@@ -78,7 +77,7 @@ def _draw_cycles(axes: Axes, branch: Branch, name: str, values: ArrayLike | None
             look = {"marker": "o", "markersize": 4, "linestyle": "none", "color": BLUE}
             look["markerfacecolor"] = BLUE if stable else "white"
             x, y = np.array(points).T
-            _draw(axes, x, y, word, look)
+            draw(axes, x, y, word, look)
 
 
 def plot_curve(
@@ -98,30 +97,15 @@ def plot_curve(
     y = y or (first if x == second else second)
     across, up = curve[x], curve[y]
     axes = panel(ax, title, height=3.8)
-    word = plain(label) if label else _MARKERS[curve.kind][0]
+    word = plain(label) if label else kind_in_words(curve.kind)
     colour = {"hopf": VERMILION, "fold": BLUE}.get(curve.kind, PURPLE)
     options = {"color": colour, "linewidth": 1.8} | normalize_kwargs(style, Line2D)
     hard = np.zeros(len(across), bool) if curve.lyapunov is None else curve.lyapunov > 0
     hard = hard[1:] | hard[:-1]
     for wanted, dashes, text in ((~hard, "-", word), (hard, "--", f"{word}, subcritical")):
-        for part in _stretches(wanted):
-            _draw(axes, across[part], up[part], text, {"linestyle": dashes} | options)
+        for part in stretches(wanted):
+            draw(axes, across[part], up[part], text, {"linestyle": dashes} | options)
     axes.set(xlabel=maths(x), ylabel=maths(y))
     if legend:
         axes.legend()
     return axes
-
-
-def _stretches(segments: Mask) -> Iterator[slice]:
-    """Yield the points of each unbroken run of chosen segments."""
-    edges = np.flatnonzero(np.diff(segments, prepend=False, append=False))
-    for start, end in edges.reshape(-1, 2):
-        yield slice(start, end + 1)
-
-
-def _draw(
-    axes: Axes, x: Array | list[float], y: Array | list[float], word: str, look: dict[str, Any]
-) -> None:
-    """Draw a line, and give each word one entry in the legend."""
-    known = word in axes.get_legend_handles_labels()[1]
-    axes.plot(x, y, gid=word, label=None if known else word, **look)

@@ -1,0 +1,1 @@
+"""Periodic orbits: one collocation for ordinary, delayed, integral and forced models."""

@@ -1,0 +1,115 @@
+"""Floquet multipliers: the factors by which one turn multiplies small disturbances."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epilib._errors import SolverError
+from epilib._inputs import Array
+from epilib._orbits.collocation import factorised, linearised
+from epilib._orbits.mesh import DEGREE, DIFFERENTIATION
+from epilib._orbits.profile import Profile
+from epilib._orbits.refinement import MOST_GROWTH
+from epilib._stability.spectrum import Complex
+
+_LEADING = 6
+_BLOCK = 6
+
+
+def multipliers(profile: Profile) -> Complex:
+    """Return the multipliers, largest first, without the 1 of the phase or of a total."""
+    # A disturbance can change fast where the orbit does not, so it needs a mesh of its own.
+    parts = abs(profile.exponents()).max(axis=1, initial=0) / MOST_GROWTH
+    budget = 40 if profile.memory else 8000 / profile.equations.size**2
+    parts *= min(1, budget / (parts.sum() or 1))
+    if parts.max() > 1:
+        profile = profile.on(profile.mesh.divided(parts))
+    found = (_with_memory if profile.memory else _ordinary)(profile).astype(complex)
+    return np.asarray(found[np.lexsort((-found.imag, -abs(found)))])
+
+
+def _ordinary(profile: Profile) -> Complex:
+    """Multiply the intervals' transfer matrices, each taken across the flow and within the totals.
+
+    Removing the trivial directions at every edge keeps errors local, however stiff the cycle.
+    """
+    size, count, sizes = profile.equations.size, len(profile.mesh), profile.sizes
+    durations = profile.period * profile.mesh.widths[:, None, None, None]
+    local = (profile.local * sizes / sizes[:, None]).reshape(count, DEGREE, size, size) * durations
+    blocks = np.tile(np.kron(DIFFERENTIATION[:, 1:], np.eye(size)), (count, 1, 1))
+    for node in range(DEGREE):
+        own = slice(node * size, (node + 1) * size)
+        blocks[:, own, own] -= local[:, node]
+    transfers = np.linalg.solve(blocks, -np.kron(DIFFERENTIATION[:, :1], np.eye(size))[None])[
+        :, -size:
+    ]
+
+    ends = slice(DEGREE - 1, None, DEGREE)
+    trivial = list(profile.totals[:, None] * profile.stretch[ends] * sizes)
+    if not profile.equations.forced:
+        trivial.append(profile.mesh.slopes(profile.coordinates)[ends] / sizes)
+    if trivial:
+        frames = np.linalg.qr(np.stack(trivial, axis=-1), "complete")[0][..., len(trivial) :]
+        transfers = frames.transpose(0, 2, 1) @ transfers @ np.roll(frames, 1, axis=0)
+    product, exponent = np.eye(size - len(trivial)), 0.0
+    for transfer in transfers:
+        product = transfer @ product
+        largest = abs(product).max(initial=1e-300)
+        product, exponent = product / largest, exponent + np.log(largest)
+    return np.asarray(np.linalg.eigvals(product) * np.exp(min(exponent, 700)))
+
+
+def _with_memory(profile: Profile) -> Complex:
+    """Find the leading eigenvalues of the map that moves the remembered past on by one turn."""
+    from scipy.sparse import csr_array
+
+    count = profile.coordinates.size
+    rows, columns, entries = linearised(profile, profile.sizes)
+    old = columns < 0
+    # What is needed from a long time ago has to be carried through the turns between.
+    past = np.unique(columns[old])
+    turns = range(-(past.min(initial=0) // count))
+    past = np.unique(np.concatenate([past, *(past + count * turn for turn in turns)]))
+    past = past[past < 0]
+    solve = factorised(rows[~old], columns[~old], entries[~old], count, banded=True)
+    places = rows[old], np.searchsorted(past, columns[old])
+    push = csr_array((-entries[old], places), shape=(count, len(past)))
+    later = past + count
+    sources = np.where(later < 0, np.searchsorted(past, later), len(past) + later)
+
+    def turn(vectors: Array) -> Array:
+        return np.vstack([vectors, solve(push @ vectors)])[sources]
+
+    trivial = len(profile.totals) + (not profile.equations.forced)
+    found = _leading(turn, len(past), _LEADING + trivial)
+    found = found[np.argsort(abs(found - 1))]
+    ones, others = found[:trivial], found[trivial:]
+    if (error := abs(ones - 1).max(initial=0)) > 0.05:
+        raise SolverError("the cycle is too sensitive for its multipliers to be computed")
+    # Beside a fold, a double 1 splits by the square root of the error, but keeps its product.
+    if len(others) and abs(others[0] - 1) < 1000 * error:
+        partner = others[0] * ones.prod()
+        if abs(partner.imag) < 1e-12:
+            others[0] = partner.real
+    return others
+
+
+def _leading(apply: Callable[[Array], Array], size: int, wanted: int) -> Complex:
+    """Return a map's largest eigenvalues by block Arnoldi, which also sees repeated ones."""
+    block = np.random.default_rng(0).standard_normal((size, min(_BLOCK, size)))
+    basis, images, goal = np.zeros((size, 0)), np.zeros((size, 0)), 6 * _BLOCK
+    while True:
+        while basis.shape[1] < min(goal, size):
+            block = block[:, : size - basis.shape[1]]
+            for _ in range(3):
+                block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
+            basis, block = np.hstack([basis, block]), apply(block)
+            images = np.hstack([images, block])
+        values, vectors = np.linalg.eig(basis.T @ images)
+        moduli = np.sort(abs(values))[::-1]
+        least = np.clip(moduli[:wanted].min(initial=1), 1e-6, 0.9) * (1 - 1e-9)
+        values, vectors = values[abs(values) >= least], vectors[:, abs(values) >= least]
+        errors = np.linalg.norm(images @ vectors - basis @ vectors * values, axis=0)
+        if goal >= size or (errors < 1e-9 + 1e-14 * abs(images).max()).all():
+            return np.asarray(values, complex)
+        goal += _BLOCK * (goal // (2 * _BLOCK))

@@ -1,0 +1,46 @@
+"""Results that show themselves as a table: in Markdown in a notebook, and as text elsewhere."""
+
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from typing import Any
+
+_WIDTH = 88
+
+
+class Tabulated(ABC):
+    """A result with a title, rows under a header, and a note."""
+
+    @abstractmethod
+    def _table(self) -> tuple[str, list[list[str]], str]:
+        """Return the title, the header followed by the rows, and the note, all as plain text."""
+
+    def _text(self) -> str:
+        title, rows, note = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        body = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines = [title, *body, *note.splitlines()]
+        return "\n".join(textwrap.fill(line, _WIDTH, subsequent_indent="    ") for line in lines)
+
+    def __repr__(self) -> str:
+        return self._text()
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(self._text())
+
+    def _repr_markdown_(self) -> str:
+        title, (header, *rows), note = self._table()
+        lines = [header, ["---"] * len(header), *rows]
+        body = "\n".join(f"| {' | '.join(map(_escaped, line))} |" for line in lines)
+        sentences = " ".join(f"{_escaped(line)}." for line in note.splitlines())
+        return f"**{_escaped(title)}**\n\n{body}\n\n{sentences}".strip()
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([\\_*|<$`\[])", r"\\\1", text)
+
+
+def short(value: complex, digits: int = 6) -> str:
+    """Return a number, or a conjugate pair, to some digits."""
+    imaginary = f" ± {abs(value.imag):.{digits}g}i" if value.imag else ""
+    return f"{value.real + 0.0:.{digits}g}{imaginary}"
