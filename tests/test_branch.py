@@ -1,6 +1,8 @@
 """Branches and bifurcations against closed forms, reference values and simulation."""
 
 import matplotlib.pyplot as plt
+import pickle
+
 import numpy as np
 import pytest
 from analysis_models import (
@@ -210,3 +212,33 @@ def test_cycles_curves_and_roots_are_drawn():
     found.equilibria[0].plot(ax=roots)
     assert_allclose(drawn(roots, "stable roots"), [[-1, 3], [-1, -3]])
     plt.close(figure)
+
+
+VIRUS = epi.Model("x' = 1 + x*(1 - (x + y)/100) - x*v \n y' = x*v - y \n v' = n*y - x*v - 5*v")
+
+
+def test_an_asymptote_is_not_a_fold():
+    found = epi.branch(VIRUS, "n", (5, 0.5), {"x": 2, "y": 10, "v": 5})
+    assert found.values == pytest.approx(1 + 5 / found["x"])
+    assert [point.kind for point in found.bifurcations] == ["hopf", "hopf", "transcritical"]
+    assert "grows without bound" in found.stopped
+
+
+@pytest.mark.parametrize("text", ["x' = 1 - a*x", "x' = 1 - a*x**2", "x' = x - a*x**2"])
+def test_a_branch_that_runs_off_has_no_bifurcation(text):
+    found = epi.branch(epi.Model(text), "a", (1, -1), {"x": 1})
+    assert found.bifurcations == ()
+    assert "x grows without bound" in found.stopped
+
+
+def test_results_survive_pickling():
+    found = epi.branch(HUTCHINSON, "a", (1, 2), {"x": 1}, {"tau": 1})
+    (point,) = found.bifurcations
+    formulas = epi.equilibria(HUTCHINSON)
+    _ = point.equilibrium.characteristic, point.lyapunov, found.crossing
+    kept = found, point.curve("tau", (0.9, 1.1)), formulas[1]
+    copies = pickle.loads(pickle.dumps(kept))
+    assert list(map(repr, copies)) == list(map(repr, kept))
+    assert copies[0].stable.tolist() == found.stable.tolist()
+    assert copies[0].bifurcations[0].equilibrium.rightmost(1).imag == pytest.approx(np.pi / 2)
+    assert copies[2].characteristic == formulas[1].characteristic

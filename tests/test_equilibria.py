@@ -161,3 +161,20 @@ def test_no_equilibrium(text):
 def test_a_spiral_is_a_focus_even_when_a_real_root_decays_more_slowly():
     model = epi.Model("x' = -x - 5*y \n y' = 5*x - y \n z' = -z/10")
     assert epi.equilibrium(model, {"x": 0, "y": 0, "z": 0}, {}).kind == "stable focus"
+
+
+@pytest.mark.parametrize("total", [None, "N", {"S": "N"}])
+def test_a_total_defined_in_the_text_counts(total):
+    model = epi.Model("N = 1000 \n S -> I : 0.5*S*I/N \n I -> S : 0.2*I")
+    free, endemic = epi.equilibria(model, {}, total=total)
+    assert (free.state["S"], free.stable) == (pytest.approx(1000), False)
+    assert (endemic.state["I"], endemic.stable) == (pytest.approx(600), True)
+    assert [each.state["I"] for each in epi.equilibria(model, total=total)] == [0, 600]
+    assert "assuming" not in repr(free)
+
+
+@pytest.mark.parametrize("values", [None, {}])
+def test_a_total_that_is_only_assumed_is_shown(values):
+    model = epi.Model("S -> I : 0.5*S*I \n I -> S : 0.2*I")
+    assert "assuming a total of 1" in repr(epi.equilibria(model, values)[0])
+    assert "assuming" not in repr(epi.equilibria(model, values, total=1)[0])

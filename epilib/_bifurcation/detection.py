@@ -84,7 +84,7 @@ class Scan:
         least = [abs(self._roots(at)).min(initial=np.inf) for at in range(last + 1)]
         for end in (0, last):
             if least[end] < 1e-8 * max(least) and all(abs(at - end) > 1 for at in zeros):
-                found.append(self._at_zero(end))
+                found += filter(None, [self._at_zero(end)])
         for index, (one, other) in enumerate(pairwise(self.nodes)):
             if one.tangent[-1] * other.tangent[-1] < 0 and all(
                 abs(at - index - 0.5) > 1 for at in zeros
@@ -126,15 +126,18 @@ class Scan:
             yield Crossing(place, "hopf", self.at(place), abs(root.imag))
         elif (self._unstable(low) - self._unstable(high)) % 2 or not root.imag:
             crossing = self._at_zero(place)
-            if crossing.kind == "transcritical":
+            if not crossing or crossing.kind == "transcritical":
                 gap = _CLEAR
-            if crossing.kind == "fold" or not jumps:
+            if crossing and (crossing.kind == "fold" or not jumps):
                 yield crossing
         yield from self._within(low, place - gap)
         yield from self._within(place + gap, high)
 
-    def _at_zero(self, place: float) -> Crossing:
-        """Classify a zero root: the branch turns back at a fold, and otherwise meets another."""
+    def _at_zero(self, place: float) -> Crossing | None:
+        """Classify a zero root: the branch turns back at a fold, and otherwise meets another.
+
+        On an asymptote a root only tends to zero and is lost in rounding, which is neither.
+        """
         path, here = self.path, self.nodes[min(int(place), len(self.nodes) - 2)]
         offsets = _CLEAR * np.array([-2, -1, 1, 2])
         points = np.array([path.between(self.nodes, place + offset) for offset in offsets])
@@ -151,7 +154,12 @@ class Scan:
             abs(points[2, -1] - points[1, -1]) < 0.9 * abs(points[[1, 2], -1] - centre[-1]).sum()
         )
         node = path.node(centre, here.tangent, here.scale) or here
-        if not crossed and (turns or abs(node.tangent[-1]) < 1e-5 * node.scale[-1]):
+        pace = abs(node.tangent[-1]) / node.scale[-1]
+        nearby = self.nodes[max(int(place) - 20, 0) : int(place) + 21]
+        paces = np.array([each.tangent[-1] / each.scale[-1] for each in nearby])
+        if 0.01 * abs(paces).max() < pace < 1e-5 and paces.min() * paces.max() > 0:
+            return None
+        if not crossed and (turns or pace < 1e-5):
             return Crossing(place, "fold", self.at(place))
         if crossed and place not in (0, len(self.nodes) - 1):
             # Interpolate from either side, where the equations are regular.

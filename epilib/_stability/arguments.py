@@ -25,11 +25,16 @@ def expression(value: Any, what: str) -> sympy.Expr:
         raise ModelError(f"{what} is not a formula: {error}") from None
 
 
+def in_parameters(model: Model, value: Any, what: str) -> sympy.Expr:
+    """Return a caller's formula, with the numbers that the model's text defines put in."""
+    return expression(value, what).xreplace(model._constants)
+
+
 def formulas_by_name(model: Model, given: Any, argument: str) -> Substitution:
     """Return a caller's dict of variables as symbols and expressions."""
     return {
-        sympy.Symbol(known_name(name, model.variables, "variable")): expression(
-            value, f"the value of {name} in {argument}"
+        sympy.Symbol(known_name(name, model.variables, "variable")): in_parameters(
+            model, value, f"the value of {name} in {argument}"
         )
         for name, value in by_name(given, argument).items()
     }

@@ -13,10 +13,12 @@ import sympy
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array, number
 from epilib._model import Model, memory_of, require_model
+from epilib._stability.arguments import in_parameters
 from epilib._stability.calculus import derivatives
 from epilib._stability.search import Search, nearest, non_negative
 from epilib._stability.spectrum import Complex, Linearisation
 from epilib._stability.symbolic import (
+    ASSUMED_TOTAL,
     SymbolicEquilibrium,
     determinant,
     several_totals,
@@ -52,6 +54,7 @@ class Equilibrium:
     state: dict[str, float] = field(init=False)
     _system: SteadySystem
     _point: Array
+    _total_is_assumed: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "state", self._system.state(self._point))
@@ -139,7 +142,8 @@ class Equilibrium:
         return plot_roots(self.roots if count is None else self.rightmost(count), ax, **options)
 
     def __repr__(self) -> str:
-        text = f"Equilibrium at {describe(self.state)}: {self.kind}"
+        note = ASSUMED_TOTAL if self._total_is_assumed else ""
+        text = f"Equilibrium at {describe(self.state)}{note}: {self.kind}"
         if self._if_smooth is None or not self.roots.size:
             return text
         upper = self.roots[self.roots.imag >= 0]
@@ -257,8 +261,9 @@ def equilibria(
     parameters : dict, optional
         A value for each parameter: ``{}`` if the model has none. Leave it out for formulas.
     total : number, str or dict, optional
-        The size of the population, if the model conserves it. The default is the parameter N if
-        there is one, and otherwise 1. For several totals, give a state that has them.
+        The size of the population, if the model conserves it. The default is N, if that is a
+        parameter or a constant of the text. Otherwise it is 1, and the results say so when they
+        are shown. For several totals, give a state that has them.
 
     Returns
     -------
@@ -279,9 +284,12 @@ def equilibria(
     if parameters is None:
         return symbolic_equilibria(model, total)
     system = SteadySystem.of(model, parameters)
-    found = []
+    found, assumed = [], False
+    if total is None:
+        named = "N" in model.parameters or sympy.Symbol("N") in model._constants
+        total, assumed = "N" if named else 1.0, not named and len(system.totals) > 0
     for search, point in non_negative(Search(system, _amounts(system, total))):
-        found.append(rest := Equilibrium(search.system, point))
+        found.append(rest := Equilibrium(search.system, point, assumed))
         if not search.is_isolated(point):
             raise ModelError(
                 f"the equilibria form a continuous family, through {describe(rest.state)}; pick "
@@ -300,12 +308,18 @@ def _amounts(system: SteadySystem, total: Any) -> Array:
     """Return the amount of each conserved total, from the caller's `total`."""
     model = system.form.model
     if isinstance(total, Mapping):
-        return system.totals @ system.guess(dict.fromkeys(model.states, 0.0) | dict(total))
+        state = {name: _size(system, value) for name, value in total.items()}
+        return system.totals @ system.guess(dict.fromkeys(model.states, 0.0) | state)
     if len(system.totals) > 1:
         names = np.array(model.states)
         raise several_totals([", ".join(names[row[: len(names)] != 0]) for row in system.totals])
-    values = dict(zip(model.parameters, system.parameters, strict=True))
-    if total is None:
-        total = values.get("N", 1.0)
-    amount = number(values.get(total, total) if isinstance(total, str) else total, "total")
-    return np.full(len(system.totals), amount)
+    return np.full(len(system.totals), _size(system, total))
+
+
+def _size(system: SteadySystem, total: Any) -> float:
+    """Return a total that is a number, or a formula in the parameters and the text's constants."""
+    model = system.form.model
+    if isinstance(total, str | sympy.Expr):
+        values = zip(map(sympy.Symbol, model.parameters), system.parameters.tolist(), strict=True)
+        total = sympy.sympify(in_parameters(model, total, "total").xreplace(dict(values)))
+    return number(total, "total")

@@ -5,11 +5,13 @@ or a memory term (u is f delayed, or f integrated over a window). With k(λ) the
 of the delay or window, the characteristic matrix is diag(λ or 1) - diag(k(λ)) ∂f/∂u.
 """
 
+import math
 from collections.abc import Collection
 from functools import cached_property, lru_cache
 
 import sympy
 
+from epilib._errors import ModelError
 from epilib._model import Model, memory_of, require_model
 from epilib._stability.calculus import Substitution, steady, without_zero_powers
 from epilib._text.terms import TIME, Lagged, Window
@@ -46,6 +48,9 @@ class Form:
         self.memory = [term.xreplace(model._constants) for term in terms]
         self.outputs = [prepared(sympy.Symbol(name)) for name in model.variables]
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return form_of, (self.model, self.empty)
+
     @cached_property
     def expansion(self) -> tuple[list[sympy.Expr], list[tuple[int, int, sympy.Expr]]]:
         """The formulas as sums of coefficient * term, with parameters alone in the coefficients.
@@ -72,18 +77,35 @@ class Form:
 
 def form_of(model: Model, empty: tuple[str, ...] = ()) -> Form:
     """Return the form of a model that does not depend on time, or raise a `ModelError`."""
-    require_model(model)
+    require_autonomous(model)
     return _cached_form(model, empty)
 
 
-@lru_cache(maxsize=256)
-def _cached_form(model: Model, empty: tuple[str, ...]) -> Form:
-    if any(statement.expression.has(TIME) for statement in model._statements):
+_cached_form = lru_cache(maxsize=256)(Form)
+
+
+def require_autonomous(model: Model) -> None:
+    """Raise a `ModelError` unless the argument is a model that does not depend on time."""
+    require_model(model)
+    if _depends_on_time(model):
         raise model._naming(TIME.name).line.error(
             "a model that depends on t has no equilibria to analyse; replace the part that "
             "varies by a parameter, or use simulate"
         )
-    return Form(model, empty)
+
+
+@lru_cache(maxsize=256)
+def _depends_on_time(model: Model) -> bool:
+    return any(statement.expression.has(TIME) for statement in model._statements)
+
+
+def require_past(term: sympy.Expr, far: float, near: float) -> None:
+    """Raise a `ModelError` unless a memory term, with these delays, looks into the past."""
+    if not 0 <= near <= far < math.inf:
+        raise ModelError(
+            f"with these parameter values {term} has a negative delay or its limits in "
+            "the wrong order; a model may look only into its past"
+        )
 
 
 def instant_definitions(model: Model, keep: Collection[str] = ()) -> Substitution:

@@ -10,11 +10,13 @@ import sympy
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import known_name
 from epilib._model import Model
-from epilib._stability.arguments import expression, formulas_by_name
+from epilib._stability.arguments import formulas_by_name, in_parameters
 from epilib._stability.calculus import Substitution, derivatives
 from epilib._stability.form import Form, form_of
 from epilib._text.terms import Window
 from epilib._text.typeset import latex
+
+ASSUMED_TOTAL = " (assuming a total of 1)"
 
 
 def jacobian(
@@ -147,7 +149,7 @@ def _elimination(form: Form, total: Any, eliminate: Any) -> Substitution:
     elif len(sums) > 1:
         raise several_totals(list(map(str, sums)))
     else:
-        size = expression(default_total(model) if total is None else total, "total")
+        size = in_parameters(model, default_total(model) if total is None else total, "total")
         constraints = [(sums[0] if sums else sympy.Add(*states)) - size]
     order = states[::-1]
     if eliminate is not None:
@@ -201,6 +203,7 @@ class SymbolicEquilibrium:
     state: dict[str, sympy.Expr]
     _form: Form = field(compare=False)
     _gone: Substitution = field(compare=False)
+    _assumed: str = field(default="", compare=False)
 
     @cached_property
     def jacobian(self) -> sympy.Matrix:
@@ -232,21 +235,24 @@ class SymbolicEquilibrium:
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value}" for name, value in self.state.items())
-        return f"SymbolicEquilibrium({values})"
+        return f"SymbolicEquilibrium({values}){self._assumed}"
 
     def _repr_latex_(self) -> str:
         rows = (
             f"{latex(sympy.Symbol(name))} &= {latex(each)}" for name, each in self.state.items()
         )
-        return "$$\\begin{aligned}" + r" \\[1ex] ".join(rows) + "\\end{aligned}$$"
+        note = rf"\quad\text{{{self._assumed}}}" if self._assumed else ""
+        return "$$\\begin{aligned}" + r" \\[1ex] ".join(rows) + "\\end{aligned}" + note + "$$"
 
 
 def symbolic_equilibria(model: Model, total: Any) -> list[SymbolicEquilibrium]:
     """Solve for every equilibrium, whatever its sign. Those with most zeros come first."""
     form = form_of(model)
-    gone = _elimination(
-        form, default_total(model) if total is None and _conserved(form) else total, None
-    )
+    assumed = ""
+    if total is None and _conserved(form):
+        total = default_total(model)
+        assumed = ASSUMED_TOTAL if total == "1" else ""
+    gone = _elimination(form, total, None)
     equations = {
         unknown: sympy.nsimplify(
             (formula - unknown * int(name not in model.states))
@@ -268,7 +274,9 @@ def symbolic_equilibria(model: Model, total: Any) -> list[SymbolicEquilibrium]:
     for solution in solutions:
         values = (sympy.factor(each.xreplace(gone).xreplace(solution)) for each in form.outputs)
         found.append(
-            SymbolicEquilibrium(dict(zip(model.variables, values, strict=True)), form, gone)
+            SymbolicEquilibrium(
+                dict(zip(model.variables, values, strict=True)), form, gone, assumed
+            )
         )
 
     def is_part_of_a_family(one: SymbolicEquilibrium) -> bool:

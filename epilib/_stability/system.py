@@ -12,7 +12,7 @@ from epilib._errors import ModelError
 from epilib._inputs import Array, by_name, known_name, number, parameter_values
 from epilib._model import Model
 from epilib._stability.calculus import as_cases, derivative, steady
-from epilib._stability.form import Form, form_of
+from epilib._stability.form import Form, form_of, require_past
 from epilib._stability.spectrum import Linearisation, Mask
 from epilib._text.terms import Window
 
@@ -95,6 +95,10 @@ class SteadySystem:
         self.matrix[:, :size] -= np.diag(~self.differential)
         self.totals = self._conserved() if totals is None else totals
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Compiled functions cannot be pickled, so they are made again.
+        return SteadySystem, (self.form, self.parameters, self.totals)
+
     @classmethod
     def of(cls, model: Model, parameters: Any) -> "SteadySystem":
         """Return a model's system, after checking the parameter values."""
@@ -111,11 +115,7 @@ class SteadySystem:
     def _checked(self) -> "SteadySystem":
         start = len(self.form.names)
         for place, term in enumerate(self.form.memory, start):
-            if not 0 <= self.near[place] <= self.far[place] < np.inf:
-                raise ModelError(
-                    f"with these parameter values {term} has a negative delay or its limits in "
-                    "the wrong order; a model may look only into its past"
-                )
+            require_past(term, self.far[place], self.near[place])
         for row in np.flatnonzero(~np.isfinite(self.matrix).all(axis=1)):
             raise ModelError(
                 f"with these parameter values {self.form.formulas[row]} is not a finite number; "
