@@ -4,8 +4,11 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import diffrax
+import jax
 import numpy as np
 import pygom
+import roadrunner
 from scipy.integrate import odeint, solve_ivp
 
 import epilib as epi
@@ -16,9 +19,11 @@ TIMES = np.linspace(0, 200, 201)
 START = {"S": 0.99, "I": 0.01, "R": 0.0}
 BETA, GAMMA, NU = 0.5, 0.1, 0.02
 BETAS = np.linspace(0.15, 1.0, 10_000)
+_FLOWS = [("S", "I", "b*S*I"), ("I", "R", "g*I"), ("R", "S", "v*R")]
 
 
 def rows() -> Iterator[tuple[str, ...]]:
+    jax.config.update("jax_enable_x64", True)
     reference = _tight(BETA)
 
     def error(infective: Array) -> float:
@@ -28,8 +33,8 @@ def rows() -> Iterator[tuple[str, ...]]:
         rates = {"beta": BETA, "gamma": GAMMA, "nu": NU}
         return epi.simulate(SIRS, TIMES, START, rates, rtol=rtol)["I"]
 
-    for peer in (_odeint(), _solve_ivp(), _epipack(), _pygom()):
-        yield race("One SIRS run", ours, peer, error, rounds=15)
+    for peer in (_odeint(), _solve_ivp(), _epipack(), _pygom(), _roadrunner(), _diffrax()):
+        yield race("One SIRS run", ours, peer, error, rounds=9)
 
     sample = slice(None, None, 101)
     references = np.array([_tight(beta) for beta in BETAS[sample]])
@@ -41,9 +46,10 @@ def rows() -> Iterator[tuple[str, ...]]:
     def worst_error(infective: Array) -> float:
         return float(np.abs(infective[sample] - references).max())
 
-    yield race(
-        "10,000 runs", our_sweep, Peer("Stacked DOP853", _stacked, 2), worst_error, rounds=15
-    )
+    yield race("10,000 runs", our_sweep, Peer("Stacked DOP853", _stacked, 2.5), worst_error, 15)
+    mapped = jax.jit(jax.vmap(_diffrax_run))
+    peer = Peer("diffrax, `vmap`", lambda: np.asarray(mapped(BETAS)))
+    yield race("10,000 runs", our_sweep, peer, worst_error, rounds=3)
 
 
 def _rates(t: float, state: Any, beta: Any = BETA) -> tuple[Any, Any, Any]:
@@ -85,12 +91,52 @@ def _epipack() -> Peer:
 def _pygom() -> Peer:
     transitions = [
         pygom.Transition(origin=source, destination=target, equation=rate, transition_type="T")
-        for source, target, rate in [("S", "I", "b*S*I"), ("I", "R", "g*I"), ("R", "S", "v*R")]
+        for source, target, rate in _FLOWS
     ]
     model = pygom.SimulateOde(list(START), ["b", "g", "v"], transition=transitions)
     model.parameters = {"b": BETA, "g": GAMMA, "v": NU}
     model.initial_values = (list(START.values()), TIMES[0])
     return Peer("PyGOM", lambda: model.integrate(TIMES[1:])[:, 1])
+
+
+def _roadrunner() -> Peer:
+    runner = roadrunner.RoadRunner()
+    runner.addCompartment("town", 1.0, False)
+    for name, value in START.items():
+        runner.addSpeciesConcentration(name, "town", value, False, False, "", False)
+    for name, value in {"b": BETA, "g": GAMMA, "v": NU}.items():
+        runner.addParameter(name, value, False)
+    for source, target, rate in _FLOWS:
+        runner.addReaction(f"{source}_to_{target}", [source], [target], rate, False)
+    runner.regenerateModel()
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = RTOL, ATOL
+    runner.timeCourseSelections = ["[I]"]
+
+    def solve() -> Array:
+        runner.reset()
+        return np.asarray(runner.simulate(TIMES[0], TIMES[-1], len(TIMES)))[:, 0]
+
+    return Peer("libroadrunner", solve)
+
+
+def _diffrax() -> Peer:
+    compiled = jax.jit(_diffrax_run)
+    return Peer("diffrax", lambda: np.asarray(compiled(BETA)))
+
+
+def _diffrax_run(beta: Any) -> Any:
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda t, state, beta: jax.numpy.stack(_rates(t, state, beta))),
+        diffrax.Tsit5(),
+        t0=TIMES[0],
+        t1=TIMES[-1],
+        dt0=None,
+        y0=jax.numpy.array(list(START.values())),
+        args=beta,
+        saveat=diffrax.SaveAt(ts=TIMES),
+        stepsize_controller=diffrax.PIDController(rtol=RTOL, atol=ATOL),
+    )
+    return solution.ys[:, 1]
 
 
 def _stacked() -> Array:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from booktools.execution import execute, read
 
 HEADINGS = ("Wait", "Time", "Kernel's peak memory")
 ROOT = Path(__file__).parent.parent
+_FIRST_CALL_TARGET = 5
 _FIRST_CALL = """
 import epilib as epi
 epi.simulate(epi.Model("I -> R : 0.1*I"), [0, 1], {"I": 1, "R": 0})
@@ -29,20 +31,31 @@ print(peak if sys.platform == "darwin" else 1024 * peak)
 
 
 def rows() -> Iterator[tuple[str, ...]]:
-    with tempfile.TemporaryDirectory() as cache:
-        for label in ("First run after installation", "First run in a later process"):
-            yield label, _time_of([sys.executable, "-c", _FIRST_CALL], NUMBA_CACHE_DIR=cache), ""
+    yield from first_calls()
     for path in sorted((ROOT / "book").glob("*.ipynb")):
         notebook = read(path)
         if any(cell.cell_type == "code" for cell in notebook.cells):
             yield f"`{path.name}`", *_cost_of(notebook)
-    yield "`make book`", _time_of(["make", "book"]), ""
+    yield "`make book`", duration(_seconds_for(["make", "book"])), ""
 
 
-def _time_of(command: list[str], **env: str) -> str:
+def first_calls() -> Iterator[tuple[str, ...]]:
+    """Time a new process with an empty cache, and then another with the cache that it leaves."""
+    pairs, command = [], [sys.executable, "-c", _FIRST_CALL]
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as cache:
+            pairs.append([_seconds_for(command, EPILIB_CACHE_DIR=cache) for _ in range(2)])
+    first, later = map(statistics.median, zip(*pairs, strict=True))
+    yield "First run after installation", duration(first), ""
+    yield "First run in a later process", duration(later), ""
+    verdict = "met" if first <= _FIRST_CALL_TARGET * later else "MISSED"
+    yield f"Their ratio; at most {_FIRST_CALL_TARGET}×", f"{first / later:.1f}×, {verdict}", ""
+
+
+def _seconds_for(command: list[str], **env: str) -> float:
     started = time.perf_counter()
-    subprocess.run(command, cwd=ROOT, env=os.environ | env, check=True, stdout=subprocess.DEVNULL)
-    return duration(time.perf_counter() - started)
+    subprocess.run(command, cwd=ROOT, env=os.environ | env, check=True, capture_output=True)
+    return time.perf_counter() - started
 
 
 def _cost_of(notebook: nbformat.NotebookNode) -> tuple[str, str]:

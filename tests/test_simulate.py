@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -180,3 +181,19 @@ def test_a_small_models_shortcuts_change_nothing(text, monkeypatch):
     general = epi.simulate(model, t, start)
     for name in model.variables:
         np.testing.assert_allclose(quick[name], general[name], rtol=1e-9, atol=1e-12)
+
+
+def test_a_run_becomes_a_table_of_its_own():
+    pytest.importorskip("pandas")
+    run = epi.simulate(epi.Model("y = 2*x \n x' = -x"), [0, 0.5, 1], {"x": 1})
+    table = run.to_pandas()
+    assert (table.index.name, list(table.index), list(table)) == ("t", [0, 0.5, 1], list(run))
+    np.testing.assert_allclose(table["y"], 2 * np.exp(-run.t), rtol=1e-7)
+    table.loc[0, "x"] = 7
+    assert run["x"][0] == 1
+
+
+def test_a_table_without_pandas_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    with pytest.raises(ImportError, match="pip install pandas"):
+        epi.simulate(epi.Model("x' = -x"), [0, 1], {"x": 1}).to_pandas()

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import epilib as epi
 from epilib import _simulation
+from epilib._solver import cores
 
 DECAY = epi.Model("x' = -k*x")
 
@@ -85,3 +86,39 @@ def test_a_long_run_can_be_interrupted(solve, monkeypatch):
 def test_a_hopeless_run_is_refused():
     with pytest.raises(epi.SolverError, match="would need more than"):
         epi.simulate(epi.Model("x' = v\nv' = -x"), [0, 1e12], {"x": 1, "v": 0})
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "100000 100000"}, 1),
+        ("0::/", {"cpu.max": "max 100000"}, 6),
+        ("0::/", {"cpu.max": "900000 100000"}, 6),
+        ("0::/pod/box", {"pod/cpu.max": "250000 100000", "pod/box/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": ""}, 6),
+        ("3:cpu,cpuacct:/unseen", {"cpu/cpu.cfs_quota_us": "5", "cpu/cpu.cfs_period_us": "10"}, 1),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, 6),
+        (None, {}, 6),
+    ],
+)
+def test_threads_keep_to_the_affinity_and_the_quota(
+    membership, files, expected, tmp_path, monkeypatch
+):
+    for name, text in (files | ({"own": membership} if membership else {})).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(cores, "_MEMBERSHIP", tmp_path / "own")
+    monkeypatch.setattr(cores, "_GROUPS", tmp_path)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(6), raising=False)
+    sizes, pool = [], _simulation.ThreadPoolExecutor
+    monkeypatch.setattr(_simulation, "ThreadPoolExecutor", lambda n: sizes.append(n) or pool(n))
+    epi.sweep(DECAY, [0, 1], {"x": 1}, {"k": [1, 2]})
+    assert sizes == [expected]
+
+
+def test_a_sweep_becomes_one_long_table():
+    pytest.importorskip("pandas")
+    table = epi.sweep(DECAY, [0, 0.5, 1], {"x": 2}, {"k": [1, 3]}).to_pandas()
+    assert (list(table.columns), list(table.index.names)) == (["x", "k"], ["run", "t"])
+    assert table.loc[(1, 0.5), "k"] == 3
+    assert_allclose(table["x"], 2 * np.exp(-table["k"] * table.index.get_level_values("t")))

@@ -4,7 +4,7 @@ import ctypes
 import hashlib
 import sys
 from functools import cache
-from pathlib import Path
+from importlib import resources
 from typing import Any
 
 import llvmlite
@@ -57,9 +57,8 @@ def _optimised_loop(machine: Any) -> Any:
     source.triple, source.data_layout = binding.get_process_triple(), str(machine.target_data)
     module = binding.parse_assembly(str(source))
     module.verify()
-    options = binding.create_pipeline_tuning_options(speed_level=2)
-    # Most loops run over a few compartments, too few for these to pay.
-    options.loop_vectorization = options.loop_interleaving = False
+    options = binding.create_pipeline_tuning_options(speed_level=3)
+    options.loop_vectorization, options.loop_interleaving = True, False
     passes = binding.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
     return module
@@ -68,8 +67,9 @@ def _optimised_loop(machine: Any) -> Any:
 def _cache_name() -> str:
     """Return a name that changes with the solver's source, the compiler and the platform."""
     digest = hashlib.sha256(f"{llvmlite.__version__} {binding.get_process_triple()}".encode())
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
+    for path in sorted(resources.files(__package__).iterdir(), key=str):
+        if path.name.endswith(".py"):
+            digest.update(path.read_bytes())
     return f"loop-{digest.hexdigest()[:16]}.bin"
 
 

@@ -62,7 +62,7 @@ class Solver:
         except IndexError:
             work = new_work(native, self.timetable_length)
         clock = work.clock[0]
-        job = Job(times, initial, parameters, results, np.empty((native.states + 16, 3)), rtol)
+        job = Job(times, initial, parameters, results, rtol)
         past = _NO_PAST
         if memory_of(model):
             known = dict(zip(model.parameters, parameters[0].tolist(), strict=True))
@@ -77,7 +77,7 @@ class Solver:
             step = step_stiffly if status == workspace.STIFF else compiled_loop().advance
             status = step(native, past, work, job)
             if clock["events"]:
-                found = job.events[: clock["events"]].tolist()
+                found = work.events[: clock["events"]].tolist()
                 events += [(int(run), time, model.states[int(i)]) for run, time, i in found]
                 clock["events"] = 0
             if status == workspace.FINISHED:
@@ -87,7 +87,7 @@ class Solver:
             if memory_of(model) and clock["segments"] == len(past.quartics):
                 past, clock["segments"] = with_room(past, int(clock["segments"]))
                 clock["readable"] = clock["segments"]
-        work.clock.view(np.uint8).fill(0)
+        work.clock[0] = _STOPPED_CLOCK
         self._spare.append(work)
         return events
 
@@ -140,6 +140,7 @@ class _Pace:
 
 
 _NO_PAST = no_past()
+_STOPPED_CLOCK = np.zeros(1, workspace.CLOCK)[0]
 
 
 @lru_cache(maxsize=256)

@@ -156,12 +156,15 @@ def _accept(native: NativeModel, past: Past, work: Work, job: Job, end: float) -
     _write_outputs(native, past, work, job, end)
 
     for i in range(native.moving):
+        value = work.trial[i]
+        if value >= NEGLIGIBLE and i < native.states and work.origins[i] != FRESH:
+            work.y[i] = value  # The usual case, to which nothing below applies.
+            continue
         if (
             work.origins[i] == FRESH
             and size(native, work, i, h) > FRESH_FRACTION * clock["reference"]
         ):
             work.origins[i] = GROWN
-        value = work.trial[i]
         if i >= native.states:
             work.recent[i] = work.recent[i] * math.exp(-50 * h / past.shortest) + abs(value)
             value = 0.0
@@ -176,7 +179,7 @@ def _accept(native: NativeModel, past: Past, work: Work, job: Job, end: float) -
             and native.kinds[i] == EMPTIABLE
             and value == 0.0 < work.y[i]
         ):
-            event = job.events[clock["events"]]
+            event = work.events[clock["events"]]
             event[0], event[1], event[2] = clock["run"], end, i
             clock["events"] += 1
         work.y[i] = value
@@ -247,7 +250,7 @@ def advance(native: NativeModel, past: Past, work: Work, job: Job) -> int:
                 clock["run"], clock["started"] = clock["run"] + 1, 0
                 continue
             full = len(past.reads) > 0 and clock["segments"] == len(past.quartics)
-            if full or clock["events"] + native.states > len(job.events):
+            if full or clock["events"] + native.states > len(work.events):
                 return PAUSED
             if clock["h"] == 0.0:
                 clock["h"] = _first_step(native, work, span)

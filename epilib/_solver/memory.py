@@ -47,29 +47,39 @@ def fields_of(bundle: type) -> dict[str, Kind]:
     return {name: kind_of(annotation) for name, annotation in hints.items()}
 
 
+@cache
+def layout_of(bundle: type) -> struct.Struct:
+    """Return the words of a packed bundle."""
+    codes = (
+        "Q" + "q" * ndim if ndim else "d" if dtype.kind == "f" else "q"
+        for dtype, ndim in fields_of(bundle).values()
+    )
+    return struct.Struct("".join(codes))
+
+
 class Bundle:
     """The base of a frozen dataclass of numbers and arrays that the loop takes as one argument."""
 
     @cached_property
     def packed(self) -> bytes:
         """The fields as words: a number's value, or an array's address and then its shape."""
-        codes, words = "", []
+        words = []
         for name, (dtype, ndim) in fields_of(type(self)).items():
             value = getattr(self, name)
             if not ndim:
-                codes += "d" if dtype.kind == "f" else "q"
                 words.append(value)
-            elif value.dtype == dtype and value.ndim == ndim and value.flags.c_contiguous:
-                codes += "Q" + "q" * ndim
+            elif value.dtype == dtype and value.ndim == ndim:
                 words += _address(value), *value.shape
             else:
-                raise TypeError(f"{name} is not a contiguous array of {dtype} with {ndim} axes")
-        return struct.pack(codes, *words)
+                raise TypeError(f"{name} is not an array of {dtype} with {ndim} axes")
+        return layout_of(type(self)).pack(*words)
 
 
-def _address(array: NDArray[Any]) -> int:
+def _address(array: Any) -> int:
     try:
-        # Much the quicker way, but it refuses an array that is empty or read-only.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+        # Much the quicker way, but only for an array that is contiguous, writable and not empty.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
     except (TypeError, ValueError):
-        return array.ctypes.data
+        if not array.flags.c_contiguous:
+            raise
+        return int(array.ctypes.data)

@@ -54,9 +54,7 @@ def _stages(native: NativeModel, past: Past, work: Work, t: float, end: float) -
         work.trial[i] = y[i] + h * _weighted(work, B, i)
     evaluate(native, past, work, end, middle, work.trial, slopes[6])
     for i in range(native.moving):
-        work.errors[i] = h * _weighted(work, ERROR, i)
-    for i in range(native.moving):
-        work.tops[i] = h * _weighted(work, DENSE, i)
+        work.errors[i], work.tops[i] = h * _weighted(work, ERROR, i), h * _weighted(work, DENSE, i)
 
 
 @inlined
@@ -82,14 +80,13 @@ def _movement(native: NativeModel, work: Work, h: float, rtol: float) -> float:
 
 def _error(native: NativeModel, work: Work, h: float, rtol: float) -> float:
     """Fit the step's quartic, and return its error in units of the tolerance."""
-    worst = 0.0
+    worst, culprit = 0.0, work.clock[0]["culprit"]
     for i in range(native.moving):
         allowed = allowance(native, work, i, h, rtol)
         error = _fit(work, i, h) / allowed
-        if not (error < np.inf and allowed < np.inf):
-            error = np.inf
-        if error > worst:
-            worst, work.clock[0]["culprit"] = error, i
+        if not (error <= worst and allowed < np.inf) and worst < np.inf:
+            worst, culprit = (error if error < np.inf and allowed < np.inf else np.inf), i
+    work.clock[0]["culprit"] = culprit
     return worst
 
 

@@ -1,6 +1,6 @@
 """Translate the stepping loop from Python to LLVM's language.
 
-numba can do this too, but takes ten times as long, which every new installation would wait for.
+numba could do this, but takes over ten times as long, which every new installation would wait for.
 The price is that the loop keeps to a small part of Python:
 
 - Parameters are annotated as `bool`, `int`, `float`, `Weights`, a `Vector` or a `Bundle`.
@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from epilib._solver.memory import Bundle, Vector, Weights, fields_of
+from epilib._solver.memory import Bundle, Vector, Weights, layout_of
 from epilib._solver.native import DOUBLE, INTEGER, POINTER, call
 from epilib._solver.values import BOOLEAN, Builder, Packed, View
 
@@ -78,9 +78,8 @@ class _Translator:
             if kind in (Vector, Weights):
                 value = View(value, np.dtype(float), (next(arguments),))
             elif kind not in _TYPES and issubclass(kind, Bundle):
-                value.attributes.dereferenceable = 8 * sum(
-                    1 + k.ndim for k in fields_of(kind).values()
-                )
+                # So that LLVM may read a field ahead of a loop that might not need it.
+                value.attributes.dereferenceable = layout_of(kind).size
                 value.attributes.align = 8
                 value = Packed(value, kind)
             self.bind(parameter, value)

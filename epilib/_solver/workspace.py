@@ -70,7 +70,6 @@ class Job(Bundle):
     initial: Matrix
     parameters: Matrix
     results: Matrices  # by run, variable and time
-    events: Matrix  # rows of (run, time, state)
     rtol: float
 
 
@@ -114,6 +113,7 @@ class Work(Bundle):
     recent: Vector
     origins: Integers
     timetable: Matrix
+    events: Matrix  # rows of (run, time, state)
 
 
 def new_work(native: NativeModel, timetable_length: int) -> Work:
@@ -140,4 +140,5 @@ def new_work(native: NativeModel, timetable_length: int) -> Work:
         recent=np.zeros(native.moving),
         origins=np.zeros(native.moving, np.int64),
         timetable=np.zeros((2, timetable_length)),
+        events=np.zeros((native.states + 16, 3)),
     )
