@@ -1,5 +1,6 @@
 """Inputs on which epidemic codes commonly go wrong: scales, troughs, pulses, empties, stiffness."""
 
+import datetime
 import math
 import re
 
@@ -211,3 +212,42 @@ def test_bad_input_is_named(change, message):
     arguments = {"model": SIR, "t": [0, 1], "initial": START, "parameters": RATES} | change
     with pytest.raises(epi.ModelError, match=message):
         epi.simulate(**arguments)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "N = S + I + R \n S -> I : b*S*I/N \n I -> R : I/10",
+        "F = b*(1 + cos(t))*S*I/1000 \n S -> I : F \n I -> R : 12",
+    ],
+)
+def test_runs_and_sweeps_go_on_from_their_ends(text):
+    model, start, rates = epi.Model(text), {"S": 900, "I": 100, "R": 0}, {"b": [0.3, 0.5]}
+    whole, first = (epi.sweep(model, [0, end], start, rates) for end in (50, 20))
+    rest = epi.sweep(model, [20, 50], {name: first[name][:, -1] for name in model.variables}, rates)
+    alone = epi.simulate(model, [20, 50], first[1].final, {"b": 0.5})
+    assert rest[0].final == pytest.approx(whole[0].final, rel=1e-6)
+    assert alone.final == pytest.approx(whole[1].final, rel=1e-6)
+
+
+@pytest.mark.parametrize("solve", [epi.simulate, epi.sweep])
+@pytest.mark.parametrize("day", [np.timedelta64(1, "ns"), datetime.timedelta(days=1)])
+@pytest.mark.parametrize("place", ["t", "initial", "parameters", "past", "function", "rtol"])
+def test_a_duration_is_nowhere_taken_for_a_number(solve, day, place):
+    wrong = {
+        "t": {"t": [0 * day, day]},
+        "initial": {"initial": {"x": day}},
+        "parameters": {"parameters": {"tau": day}},
+        "past": {"history": {"x": day}},
+        "function": {"history": {"x": lambda _: day}},
+        "rtol": {"rtol": day},
+    }[place]
+    right = {"t": [0, 1], "initial": {"x": 1}, "parameters": {"tau": 1}}
+    with pytest.raises(epi.ModelError, match="plain number"):
+        solve(epi.Model("x' = -x(t - tau)"), **right | wrong)
+
+
+@pytest.mark.parametrize("huge", ["exp(800 - t)", "(10 - t)^400"])
+def test_a_history_may_divide_by_what_overflows(huge):
+    model = epi.Model(f"y = 2 + 1/(1 + {huge}) \n x' = y(t - 1)")
+    assert epi.simulate(model, [0, 1], {"x": 0}).final["x"] == pytest.approx(2)

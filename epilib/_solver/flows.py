@@ -3,43 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-import sympy
-
-from epilib._model import Flow, Model
+from epilib._model import Flow
 from epilib._solver.tape import Tape
-
-
-def can_run_empty(model: Model) -> list[str]:
-    """Return the compartments with an outflow that need not fall in proportion to their size."""
-    found = {
-        flow.source
-        for flow in model.flows
-        if flow.source and not _proportional(flow.rate, flow.source, model.definitions)
-    }
-    return [name for name in model.compartments if name in found]
-
-
-def _proportional(rate: sympy.Expr, name: str, definitions: Mapping[str, sympy.Expr]) -> bool:
-    """Tell whether a rate is at most of first order in a compartment, erring towards no."""
-
-    def check(node: sympy.Expr, depth: int) -> bool:
-        if node.is_Symbol:
-            defined = node.name in definitions and depth < 3
-            return node.name == name or (defined and check(definitions[node.name], depth + 1))
-        if node.is_Add:
-            return all(check(term, depth) for term in node.args)
-        if node.is_Mul:
-            divisors = [f.base for f in node.args if f.is_Pow and not f.exp.is_positive]
-            return any(check(factor, depth) for factor in node.args) and not any(
-                check(divisor, depth) for divisor in divisors
-            )
-        if node.is_Pow:
-            return bool(node.exp.is_number and node.exp >= 1) and check(node.base, depth)
-        if isinstance(node, sympy.Piecewise):
-            return all(check(piece.expr, depth) for piece in node.args)
-        return bool(node == 0)
-
-    return check(rate, 0)
 
 
 def net_rates(

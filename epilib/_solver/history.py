@@ -12,7 +12,8 @@ from epilib._inputs import Array, by_name, known_name, number
 from epilib._model import Model, memory_of
 from epilib._solver.fitting import fit_cubics
 from epilib._solver.program import lower
-from epilib._text.terms import TIME, Lagged, Window
+from epilib._text.arithmetic import substitute
+from epilib._text.terms import TIME
 
 History = Mapping[str, float | Callable[[float], float]]
 
@@ -20,7 +21,7 @@ History = Mapping[str, float | Callable[[float], float]]
 def checked_history(model: Model, history: Any) -> dict[str, Any]:
     """Return a history by name, with each entry a function or a float."""
     checked = {}
-    for name, entry in by_name(history, "history").items():
+    for name, entry in by_name(history, "history", model).items():
         known_name(name, model.variables, "variable")
         checked[name] = entry if callable(entry) else _history_value(model, name, entry, "")
     return checked
@@ -62,21 +63,22 @@ def history_pieces(
     return np.array([start - (max(reaches) or 1.0), start]), cubics, []
 
 
+# With numpy's exp and floats, 1/(1 + exp(800)) is 0 as in the run itself, and not an overflow.
+_MODULES = [{"exp": np.exp}, "math"]
 _Formula = tuple[tuple[str, ...], Callable[..., Any]]
 
 
 @lru_cache(maxsize=1024)
 def _past_formula(model: Model, formula: sympy.Expr, known: frozenset[str]) -> _Formula:
     """Return a track's formula in known names. A definition without a history follows its own."""
+    formula = substitute(formula, model._inlined(keep=known))
     for name in reversed(list(model.definitions)):
-        if name not in known and formula.has(symbol := sympy.Symbol(name)):
-            if model.definitions[name].has(Lagged, Window):
-                raise _needs_history(model, name)
-            formula = formula.xreplace({symbol: model.definitions[name]})
+        if name not in known and formula.has(sympy.Symbol(name)):
+            raise _needs_history(model, name)
     symbols = sorted(formula.free_symbols, key=str)
     if formula.is_Symbol:
         return (formula.name,), float
-    return tuple(map(str, symbols)), sympy.lambdify(symbols, formula, "math", dummify=True)
+    return tuple(map(str, symbols)), sympy.lambdify(symbols, formula, _MODULES, dummify=True)
 
 
 def _needs_history(model: Model, name: str) -> ModelError:
@@ -98,7 +100,8 @@ def _past_value(model: Model, formula: _Formula, known: dict[str, Any], time: fl
             value = np.asarray(entry(time))[()]
             arguments[place] = _history_value(model, names[place], value, f" at t = {time:g}")
     try:
-        return number(function(*arguments), "it")
+        with np.errstate(all="ignore"):
+            return number(function(*map(np.float64, arguments)), "it")
     except (ValueError, ArithmeticError) as error:
         raise ModelError(
             f"the model is not defined for the history of {', '.join(names)} at t = {time:g}"
