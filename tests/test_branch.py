@@ -1,8 +1,8 @@
 """Branches and bifurcations against closed forms, reference values and simulation."""
 
-import matplotlib.pyplot as plt
 import pickle
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from analysis_models import (

@@ -6,7 +6,7 @@ import sympy
 from analysis_models import IMMUNITY, RENEWAL, SIR, TREATED, VITAL
 
 import epilib as epi
-from epilib._stability.arguments import expression
+from epilib._inputs import formula as expression
 
 pytestmark = pytest.mark.filterwarnings("error::epilib.ModelWarning")
 
@@ -152,6 +152,12 @@ CASES = {
         "b*exp(-m*u)*(1 - exp(-m*w))/m",
     ),
     "logistic hosts": ("T' = r*T*(1 - T/K) - b*T*I \n I' = b*T*I - a*I", "I", None, "b*K/a"),
+    "crowded hosts with migration": (
+        "S' = L + (r - k*S)*S - d*S - b*S*I \n I' = b*S*I - g*I",
+        "I",
+        None,
+        "b*(r - d + sqrt(4*L*k + d**2 - 2*d*r + r**2))/(2*k*g)",
+    ),
     "a total in the text": (
         "N = 1000 \n S -> I : 0.5*S*I/N \n I -> S : 0.2*I",
         "I",

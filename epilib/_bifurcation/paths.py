@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from epilib._bifurcation.continuation import Path
-from epilib._errors import ModelError
-from epilib._inputs import Array, known_name, numbers
+from epilib._inputs import Array, interval, known_name
 from epilib._model import Model
 from epilib._stability.equilibrium import Equilibrium, point_of, system_of
 from epilib._stability.system import SteadySystem
@@ -18,10 +17,7 @@ Spans = dict[str, tuple[float, float]]
 def checked_span(model: Model, parameter: Any, span: Any) -> tuple[str, tuple[float, float]]:
     """Return a parameter's name and the two ends of its range."""
     name = known_name(parameter, model.parameters, "parameter")
-    ends = numbers(span, f"the range of {name}")
-    if ends.shape != (2,) or ends[0] == ends[1]:
-        raise ModelError(f"the range of {name} must be two different numbers, not {span!r:.60}")
-    return name, (float(ends[0]), float(ends[1]))
+    return name, interval(span, f"the range of {name}", either_way=True)
 
 
 class Equilibria(Path):

@@ -11,9 +11,8 @@ import numpy as np
 import sympy
 
 from epilib._errors import ModelError, SolverError
-from epilib._inputs import Array, number
+from epilib._inputs import Array, formula, number
 from epilib._model import Model, memory_of, require_model
-from epilib._stability.arguments import in_parameters
 from epilib._stability.calculus import derivatives
 from epilib._stability.search import Search, nearest, non_negative
 from epilib._stability.spectrum import Complex, Linearisation
@@ -321,5 +320,5 @@ def _size(system: SteadySystem, total: Any) -> float:
     model = system.form.model
     if isinstance(total, str | sympy.Expr):
         values = zip(map(sympy.Symbol, model.parameters), system.parameters.tolist(), strict=True)
-        total = sympy.sympify(in_parameters(model, total, "total").xreplace(dict(values)))
+        total = sympy.sympify(formula(total, "total", model).xreplace(dict(values)))
     return number(total, "total")

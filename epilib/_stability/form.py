@@ -6,7 +6,6 @@ of the delay or window, the characteristic matrix is diag(λ or 1) - diag(k(λ))
 """
 
 import math
-from collections.abc import Collection
 from functools import cached_property, lru_cache
 
 import sympy
@@ -14,7 +13,8 @@ import sympy
 from epilib._errors import ModelError
 from epilib._model import Model, memory_of, require_model
 from epilib._stability.calculus import Substitution, steady, without_zero_powers
-from epilib._text.terms import TIME, Lagged, Window
+from epilib._text.arithmetic import substitute
+from epilib._text.terms import TIME
 
 
 class Form:
@@ -25,13 +25,13 @@ class Form:
 
     def __init__(self, model: Model, empty: tuple[str, ...]) -> None:
         self.model, self.empty = model, empty
-        self.inlined = instant_definitions(model)
+        self.inlined = model._inlined()
         kept = [name for name in model.variables if sympy.Symbol(name) not in self.inlined]
         self.names = (*model.states, *(name for name in kept if name not in model.states))
         emptied = {sympy.Symbol(name): sympy.S.Zero for name in empty}
 
         def prepared(formula: sympy.Expr) -> sympy.Expr:
-            return without_zero_powers(formula.xreplace(self.inlined).xreplace(emptied))
+            return without_zero_powers(substitute(substitute(formula, self.inlined), emptied))
 
         terms = memory_of(model)
         slots = {term: sympy.Dummy(f"past{place}") for place, term in enumerate(terms)}
@@ -45,7 +45,7 @@ class Form:
                     formulas[flow.target] -= unpaid
         self.unknowns = [*map(sympy.Symbol, self.names), *slots.values()]
         self.formulas = [*formulas.values(), *(prepared(term.args[0]) for term in terms)]
-        self.memory = [term.xreplace(model._constants) for term in terms]
+        self.memory = [substitute(term, model._constants) for term in terms]
         self.outputs = [prepared(sympy.Symbol(name)) for name in model.variables]
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -70,7 +70,7 @@ class Form:
         """What each memory term equals while nothing changes."""
         slots = self.unknowns[len(self.names) :]
         return {
-            slot: steady(term.xreplace(self.inlined))
+            slot: steady(substitute(term, self.inlined))
             for slot, term in zip(slots, self.memory, strict=True)
         }
 
@@ -106,15 +106,6 @@ def require_past(term: sympy.Expr, far: float, near: float) -> None:
             f"with these parameter values {term} has a negative delay or its limits in "
             "the wrong order; a model may look only into its past"
         )
-
-
-def instant_definitions(model: Model, keep: Collection[str] = ()) -> Substitution:
-    """Return the definitions that have no memory, each in terms of the other variables."""
-    inlined: Substitution = {}
-    for name, formula in model.definitions.items():
-        if name not in keep and not formula.has(Lagged, Window):
-            inlined[sympy.Symbol(name)] = formula.xreplace(inlined)
-    return inlined
 
 
 def _multiplied_out(

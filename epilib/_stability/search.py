@@ -5,13 +5,10 @@ A variable that is zero in a start stays zero, so disease-free states come out e
 
 import itertools
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
-import sympy
 
 from epilib._inputs import Array
-from epilib._stability.calculus import steady, without_zero_powers
 from epilib._stability.form import Form, form_of
 from epilib._stability.spectrum import Mask
 from epilib._stability.system import SteadySystem
@@ -181,20 +178,9 @@ class Search:
         return bool(((point[empty] >= 0) & (point[empty] < 1 - 1e-9) & (demand > 0)).all())
 
 
-@lru_cache(maxsize=256)
 def _drainable(form: Form) -> list[tuple[str, ...]]:
-    """Return the sets of compartments that have outflows even when they are empty."""
-    names = {
-        flow.source: None
-        for flow in form.model.flows
-        if flow.source
-        and without_zero_powers(
-            steady(flow.rate)
-            .xreplace(form.inlined)
-            .xreplace({sympy.Symbol(flow.source): sympy.S.Zero})
-        )
-        not in (0, sympy.nan)
-    }
+    """Return the sets of compartments that may have outflows even when they are empty."""
+    names = form.model._emptiable
     sizes = range(1, len(names) + 1) if len(names) <= 4 else (1, len(names))
     return [subset for size in sizes for subset in itertools.combinations(names, size)]
 

@@ -8,9 +8,8 @@ from typing import Any
 import sympy
 
 from epilib._errors import ModelError, SolverError
-from epilib._inputs import known_name
+from epilib._inputs import by_name, formula, known_name
 from epilib._model import Model
-from epilib._stability.arguments import formulas_by_name, in_parameters
 from epilib._stability.calculus import Substitution, derivatives
 from epilib._stability.form import Form, form_of
 from epilib._text.terms import Window
@@ -110,8 +109,8 @@ def determinant(form: Form, kept: list[sympy.Symbol], slopes: sympy.Matrix) -> s
 def _linearised(form: Form, at: Any, gone: Substitution) -> tuple[list[sympy.Symbol], sympy.Matrix]:
     """Return the unknowns that are not eliminated, and the derivatives of their formulas."""
     rows = {
-        unknown: formula.xreplace(gone)
-        for unknown, formula in zip(form.unknowns, form.formulas, strict=True)
+        unknown: rate.xreplace(gone)
+        for unknown, rate in zip(form.unknowns, form.formulas, strict=True)
         if unknown not in gone
     }
     point = formulas_by_name(form.model, getattr(at, "state", at), "at")
@@ -122,6 +121,16 @@ def _linearised(form: Form, at: Any, gone: Substitution) -> tuple[list[sympy.Sym
     if slopes.has(sympy.nan, sympy.zoo):
         raise ModelError("the model has no derivative at this point, so no linearisation there")
     return list(rows), slopes
+
+
+def formulas_by_name(model: Model, given: Any, argument: str) -> Substitution:
+    """Return a caller's dict of variables as symbols and expressions."""
+    return {
+        sympy.Symbol(known_name(name, model.variables, "variable")): formula(
+            value, f"the value of {name} in {argument}", model
+        )
+        for name, value in by_name(given, argument).items()
+    }
 
 
 def _conserved(form: Form) -> list[sympy.Expr]:
@@ -149,7 +158,7 @@ def _elimination(form: Form, total: Any, eliminate: Any) -> Substitution:
     elif len(sums) > 1:
         raise several_totals(list(map(str, sums)))
     else:
-        size = in_parameters(model, default_total(model) if total is None else total, "total")
+        size = formula(default_total(model) if total is None else total, "total", model)
         constraints = [(sums[0] if sums else sympy.Add(*states)) - size]
     order = states[::-1]
     if eliminate is not None:
@@ -255,12 +264,10 @@ def symbolic_equilibria(model: Model, total: Any) -> list[SymbolicEquilibrium]:
     gone = _elimination(form, total, None)
     equations = {
         unknown: sympy.nsimplify(
-            (formula - unknown * int(name not in model.states))
-            .xreplace(form.at_rest)
-            .xreplace(gone),
+            (rate - unknown * int(name not in model.states)).xreplace(form.at_rest).xreplace(gone),
             rational=True,
         )
-        for name, unknown, formula in zip(form.names, form.unknowns, form.formulas, strict=False)
+        for name, unknown, rate in zip(form.names, form.unknowns, form.formulas, strict=False)
         if unknown not in gone
     }
     if not all(each.is_rational_function(*equations) for each in equations.values()):

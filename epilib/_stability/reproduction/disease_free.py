@@ -14,6 +14,7 @@ from epilib._stability.calculus import Substitution
 from epilib._stability.reproduction.signs import exact
 from epilib._stability.reproduction.split import Split
 from epilib._stability.reproduction.tangent import Numbers
+from epilib._text.arithmetic import substitute
 
 
 class DiseaseFree:
@@ -38,12 +39,13 @@ class DiseaseFree:
             for row in self._terms
             if given is not None and (row in given or row.name in states)
         }
-        known = {}
+        known: Substitution = {}
         if numbers:
             point = {row: sympy.Float(numbers(value)) for row, value in point.items()}
             known = {name: sympy.Float(value) for name, value in numbers.values.items()}
+        known |= point
         rates = {
-            row: sympy.Add(*terms).xreplace(known | point)
+            row: substitute(sympy.Add(*terms), known)
             for row, terms in self._terms.items()
             if row not in point
         }
@@ -102,7 +104,15 @@ class DiseaseFree:
         return dict(found[0])
 
     def _is_possible(self, value: sympy.Expr) -> bool:
-        return not value.has(sympy.I) and self._split.signs.of(value) != -1
+        signs = self._split.signs
+        roots = [each for each in value.atoms(sympy.Pow) if each.exp == sympy.S.Half]
+        if len(roots) == 1 and value.free_symbols:
+            # Of the solutions u ± sqrt(w) of a quadratic, the lower is negative if w exceeds u².
+            rest = value.xreplace({roots[0]: sympy.S.Zero})
+            rooted = sympy.factor_terms(sympy.expand_mul(value - rest))
+            if signs.of(rooted) == -1 and signs.of_sum([rooted**2, -(rest**2)]) == 1:
+                return False
+        return not value.has(sympy.I) and signs.of(value) != -1
 
 
 def _if_linear(equations: list[sympy.Expr], group: list[sympy.Symbol]) -> Substitution | None:

@@ -11,7 +11,6 @@ import sympy
 from epilib._errors import ModelError, warn
 from epilib._inputs import Array, by_name, known_name, number, parameter_values
 from epilib._model import Model, memory_of
-from epilib._stability.arguments import formulas_by_name
 from epilib._stability.calculus import Substitution, without_zero_powers
 from epilib._stability.form import require_autonomous, require_past
 from epilib._stability.reproduction.disease_free import DiseaseFree
@@ -24,6 +23,8 @@ from epilib._stability.reproduction.radius import (
 from epilib._stability.reproduction.split import Split, no_derivative
 from epilib._stability.reproduction.tangent import Numbers
 from epilib._stability.reproduction.terms import Classes
+from epilib._stability.symbolic import formulas_by_name
+from epilib._text.arithmetic import substitute
 
 
 @overload
@@ -116,7 +117,7 @@ def next_generation(
     point = free.state(given)
 
     def at_rest(formula: sympy.Expr) -> sympy.Expr:
-        value = formula.xreplace(point)
+        value = substitute(formula, point)
         if value.has(sympy.nan, sympy.zoo) or value != without_zero_powers(value):
             raise no_derivative()
         return tidy(value)
@@ -183,7 +184,7 @@ def _arrays(split: Split, numbers: Numbers) -> tuple[Array, Array]:
 
 
 def _as_number(classes: Classes, given: Substitution | None, parameters: Any) -> float:
-    model, named = classes.model, by_name(parameters, "parameters")
+    model, named = classes.model, by_name(parameters, "parameters", classes.model)
     extra = {x for value in (given or {}).values() for x in value.free_symbols}
     extra -= set(map(sympy.Symbol, model.parameters))
     values = {x: number(named.pop(x.name), f"the value of {x}") for x in extra if x.name in named}

@@ -7,6 +7,7 @@ import sympy
 
 from epilib._model import Model
 from epilib._stability.calculus import Substitution, steady
+from epilib._text.arithmetic import Whole
 
 # 1 means never negative, -1 never positive, and None that neither could be shown.
 Sign = int | None
@@ -57,7 +58,7 @@ class Signs:
             return self.of_sum([formula.args[0], sympy.S.NegativeOne])
         if isinstance(formula, sympy.Piecewise):
             return common(self.of(value) for value, _ in formula.args)
-        if isinstance(formula, sympy.Min | sympy.Max | sympy.tanh):
+        if isinstance(formula, sympy.Min | sympy.Max | sympy.tanh | Whole):
             signs = set(map(self.of, formula.args))
             return 1 if isinstance(formula, sympy.Max) and signs & {0, 1} else common(signs)
         return None
@@ -91,9 +92,9 @@ class Signs:
     def _of_factor(self, factor: sympy.Expr) -> Sign:
         base, power = factor.as_base_exp()
         if base.is_Add and base.free_symbols & self._variables:
-            for sign in (1, -1):
-                if self._is_remainder(sign * base):
-                    return sign if power.is_odd else 1
+            for way in (1, -1):
+                if self._is_remainder(way * base):
+                    return way if power.is_odd else 1
         sign = common(map(self.of, sympy.Add.make_args(base)))
         return sign if power.is_odd else 1
 

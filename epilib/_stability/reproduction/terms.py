@@ -6,8 +6,7 @@ from typing import NamedTuple
 import sympy
 
 from epilib._model import Model, memory_of
-from epilib._stability.calculus import Substitution
-from epilib._stability.form import instant_definitions
+from epilib._text.arithmetic import substitute
 from epilib._text.terms import Lagged, Window
 
 
@@ -28,7 +27,7 @@ class Classes:
 
     def __init__(self, model: Model, infected: Sequence[str]) -> None:
         self.model = model
-        self._inlined = _inlined(model, infected)
+        self._inlined = model._inlined(infected, memory=True)
         self.sick = [sympy.Symbol(name) for name in infected]
         others = (sympy.Symbol(name) for name in model.variables if name not in infected)
         self.well = [each for each in others if each not in self._inlined]
@@ -41,7 +40,7 @@ class Classes:
             source, target = (name and sympy.Symbol(name) for name in (flow.source, flow.target))
             if source not in self._sick and target not in self._sick:
                 continue
-            for part in self._addends(flow.rate.xreplace(self._inlined)):
+            for part in self._addends(substitute(flow.rate, self._inlined)):
                 past, enters = self._is_past_incidence(part), target in self._sick
                 if source in self._sick:
                     yield Term(source, -1, part, past, True, enters)
@@ -70,7 +69,7 @@ class Classes:
             return [*sympy.Add.make_args(self._formula(row)), *own]
         # A constant flow from the infected, such as treatment at full capacity, stops with them.
         return [
-            (1 if flow.target == row.name else -1) * flow.rate.xreplace(self._inlined)
+            (1 if flow.target == row.name else -1) * substitute(flow.rate, self._inlined)
             for flow in self.model.flows
             if row.name in (flow.source, flow.target)
             and not (flow.source and sympy.Symbol(flow.source) in self._sick)
@@ -85,7 +84,7 @@ class Classes:
 
     def _formula(self, row: sympy.Symbol) -> sympy.Expr:
         written = self.model.equations if row.name in self.model.states else self.model.definitions
-        return written[row.name].xreplace(self._inlined)
+        return substitute(written[row.name], self._inlined)
 
     def _is_past_incidence(self, term: sympy.Expr) -> bool:
         # It ends a stage of fixed length. With the incidence, it counts those still in the stage.
@@ -111,15 +110,3 @@ class Classes:
             return True
         alone = all(each is factor or not each.free_symbols & self.variables for each in factors)
         return alone and all(part.free_symbols & self._sick for part in factor.args)
-
-
-def _inlined(model: Model, infected: Sequence[str]) -> Substitution:
-    """Return the definitions to substitute: all but the infected and those that need themselves."""
-    inlined = instant_definitions(model, keep=infected)
-    for name, formula in model.definitions.items():
-        if name not in infected and (symbol := sympy.Symbol(name)) not in inlined:
-            formula = formula.xreplace(inlined)
-            if not formula.has(symbol):
-                inlined = {old: each.xreplace({symbol: formula}) for old, each in inlined.items()}
-                inlined[symbol] = formula
-    return inlined
