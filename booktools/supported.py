@@ -3,7 +3,7 @@
 import platform
 import sys
 
-# numba's last wheels for Intel Macs are for Python 3.13.
+# llvmlite's last wheels for Intel Macs are for Python 3.13.
 INTEL_MAC = (platform.system(), platform.machine()) == ("Darwin", "x86_64")
 OLDEST, NEWEST = (3, 11), (3, 13 if INTEL_MAC else 14)
 
