@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from epilib._model import Model
+from epilib._inputs import known_name
+from epilib._model import Model, require_model
 from epilib._plots.style import colours
 
 if TYPE_CHECKING:
@@ -39,15 +40,23 @@ def figure(rows: int = 1, columns: int = 1, *, height: float | None = None, **op
     return new_figure(rows, columns, height, **options)
 
 
-def colour(variable: str) -> str:
-    """Return the colour that a compartment has in every figure.
+def colour(variable: str, model: Model | None = None) -> str:
+    """Return the colour that a variable has in a model's figures.
+
+    S, E, I and R have theirs in every model. For any other variable give the model, because it
+    gets a shade or a colour that the model's other variables leave free.
 
     Examples
     --------
     >>> epi.colour("I")
     '#D55E00'
+    >>> epi.colour("I2", epi.Model("I -> I2 : I")) == epi.colour("I")
+    False
     """
-    return colours([variable])[variable]
+    if model is None:
+        return colours([variable])[variable]
+    require_model(model)
+    return colours(model.variables)[known_name(variable, model.variables, "variable")]
 
 
 def phase_portrait(
@@ -57,15 +66,19 @@ def phase_portrait(
     *,
     starts: Iterable[Sequence[float]] = (),
     duration: float = 100.0,
-    total: float | None = None,
+    total: float | str | None = None,
     nullclines: bool = False,
+    manifolds: bool = False,
+    arrows: bool = True,
+    log: bool = False,
     ax: Axes | None = None,
     title: str | None = None,
 ) -> Axes:
     """Draw the direction of the flow, some orbits and the equilibria in a plane.
 
-    A stable equilibrium is filled and an unstable one is hollow. The window may include negative
-    values, where the equations are followed although they have no meaning for a population.
+    A stable equilibrium is filled and an unstable one is hollow. An orbit is the one that
+    `simulate` gives. The window may include negative values: from a start at which a compartment
+    is negative, the equations are followed although they have no meaning for a population.
 
     Parameters
     ----------
@@ -76,10 +89,17 @@ def phase_portrait(
     parameters : dict
     starts : sequence of pairs, optional
         Points from which to draw orbits, each for the time `duration`.
-    total : float, optional
-        The constant sum of the compartments, by which a third one is eliminated.
+    total : float or str, optional
+        The constant sum of the compartments, by which a third one is eliminated. The default is
+        N, if that is a parameter or a constant of the text.
     nullclines : bool, optional
         Whether to draw the curves on which each rate is zero.
+    manifolds : bool, optional
+        Whether to draw each saddle's stable and unstable manifolds, for the time `duration`.
+    arrows : bool, optional
+        Whether to draw the direction of the flow.
+    log : bool, optional
+        Whether both axes are logarithmic.
     ax, title : optional
         The axes to draw in, and a heading in plain text.
 
@@ -93,4 +113,17 @@ def phase_portrait(
     """
     from epilib._plots.portrait import draw_portrait
 
-    return draw_portrait(model, plane, parameters, starts, duration, total, nullclines, ax, title)
+    return draw_portrait(
+        model,
+        plane,
+        parameters,
+        starts=starts,
+        duration=duration,
+        total=total,
+        nullclines=nullclines,
+        manifolds=manifolds,
+        arrows=arrows,
+        log=log,
+        ax=ax,
+        title=title,
+    )

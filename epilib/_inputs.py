@@ -155,7 +155,8 @@ def by_name(given: Any, argument: str, model: Model | None = None) -> dict[str, 
     """
     if given is None:
         return {}
-    if not isinstance(given, Mapping):
+    # A row of a pandas table has items too.
+    if not callable(getattr(given, "items", None)):
         raise ModelError(f"{argument} must be a dict by name, not {type(given).__name__}")
     found, spellings = {}, dict[str, str]()
     for key, value in given.items():

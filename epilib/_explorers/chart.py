@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
-import sympy
 from matplotlib.axes import Axes
 
 from epilib._bifurcation.branch import Branch
 from epilib._errors import ModelError
-from epilib._explorers.formulas import read_formula
 from epilib._plots.canvas import compact_png
 from epilib._plots.description import describe_panel
 
@@ -36,7 +34,7 @@ class Chart:
 
     png: bytes
     scales: tuple[Scale, Scale]
-    marker: tuple[sympy.Expr, ...]
+    marker: tuple[Any, ...]
     description: str
 
 
@@ -76,7 +74,7 @@ def _chart(given: Any) -> Chart:
             Scale(axes.get_xlim(), (left, right), axes.get_xscale() == "log"),
             Scale(axes.get_ylim(), (bottom, top), axes.get_yscale() == "log"),
         ),
-        tuple(read_formula(each, "the chart's marker") for each in given[1:]),
+        tuple(given[1:]),
         "\n".join(describe_panel(axes)),
     )
 

@@ -8,17 +8,18 @@ from typing import Any
 
 import sympy
 
-from epilib._explorers.formulas import evaluate, javascript, names_in
+from epilib._explorers.formulas import evaluate, javascript
 from epilib._explorers.scene import END, Scene
 from epilib._explorers.sliders import symbol
 from epilib._inputs import number
 from epilib._model import Model, memory_of
 from epilib._plots.style import colours
-from epilib._solver.history import fit_cubics
+from epilib._solver.fitting import fit_cubics
 from epilib._solver.program import lower
 from epilib._solver.tape import LEAVES, Tape
 from epilib._solver.workspace import EPSILON
-from epilib._text.terms import Lagged, Window
+from epilib._text.arithmetic import substitute
+from epilib._text.terms import names_in
 
 _TEMPLATES = {
     "number": "{!r}",
@@ -133,11 +134,10 @@ def _history(scene: Scene) -> dict[str, Any]:
     known = scene.entries | scene.history | {name: sympy.Symbol(f"{name}()") for name in functions}
     tracks = []
     for track in program.tracks:
-        formula = track.formula
-        for name in reversed([name for name in model.definitions if name not in known]):
-            formula = formula.xreplace({sympy.Symbol(name): model.definitions[name]})
-        formula = formula.xreplace({sympy.Symbol(name): each for name, each in known.items()})
-        tracks.append(sympy.nan if formula.has(Lagged, Window) else formula)
+        formula = substitute(track.formula, model._inlined(keep=known))
+        remembers = names_in(formula) & model.definitions.keys() - known.keys()
+        formula = substitute(formula, {sympy.Symbol(name): each for name, each in known.items()})
+        tracks.append(sympy.nan if remembers else formula)
 
     tables = []
     for name, function in functions.items():

@@ -8,30 +8,18 @@ import numpy as np
 import sympy
 
 from epilib._errors import ModelError
-from epilib._inputs import number
-from epilib._text.statements import parse
-from epilib._text.terms import Lagged, Window
+from epilib._inputs import formula as parsed
+from epilib._model import Model
+from epilib._text.terms import names_in
 
 
-def read_formula(given: Any, what: str) -> sympy.Expr:
-    """Return a number, a sympy expression or a formula in model text, in plain symbols."""
-    if isinstance(given, str):
-        try:
-            formula = parse(f"formula_ = {' '.join(given.split())}")[0].expression
-        except ModelError as error:
-            raise ModelError(f"{what} is not a formula: {error}") from None
-    elif isinstance(given, sympy.Expr):
-        formula = given.xreplace({each: sympy.Symbol(each.name) for each in given.free_symbols})
+def read_formula(given: Any, what: str, model: Model) -> sympy.Expr:
+    """Return a caller's formula, which a browser must be able to compute too."""
+    formula = parsed(given, what, model)
+    if isinstance(given, sympy.Expr):
         javascript([formula], list(names_in(formula)))  # Refuse it now, and not at display.
-    else:
-        formula = sympy.Float(number(given, what), 17)
-    if formula.has(Lagged, Window):
-        raise ModelError(f"{what} cannot look into the past; define a variable in the model")
-    return formula
-
-
-def names_in(*formulas: sympy.Expr) -> set[str]:
-    return {symbol.name for formula in formulas for symbol in formula.free_symbols}
+    # As a ratio, a very small number would have a denominator that no float can hold.
+    return formula.evalf(17) if formula.is_Rational else formula
 
 
 @lru_cache(maxsize=4096)

@@ -2,38 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
 from epilib._errors import ModelError
-from epilib._explorers.formulas import evaluate, names_in, read_formula
+from epilib._explorers.entries import END, Entries
+from epilib._explorers.formulas import evaluate
 from epilib._explorers.sliders import digits, read_slider, symbol
-from epilib._inputs import (
-    by_name,
-    initial_values,
-    interval,
-    known_name,
-    number,
-    output_times,
-    parameter_values,
-    suggestion,
-)
+from epilib._inputs import by_name, interval, known_name, output_times
 from epilib._model import Model
 from epilib._runs import Run
 from epilib._simulation import simulate
+from epilib._text.terms import names_in
 
 if TYPE_CHECKING:
     from epilib._explorers.chart import Chart
 
-# The name under which sliders and presets set the end time. In a history it is the time itself.
-END = "t"
+__all__ = ["END", "ROUNDING", "Axis", "Scene", "Values"]
+
 _FEWEST_POINTS, _MOST_POINTS = 801, 4001
 # A start such as 1 - I - R may miss zero by a rounding error.
 ROUNDING = 1e-12
@@ -50,22 +41,14 @@ class Axis:
 
 
 class Scene:
-    """The checked arguments of `explore`.
-
-    Attributes
-    ----------
-    defaults
-        Every number that a slider or a preset may set. All formulas are in these names alone.
-    entries
-        The formula of each parameter and each initial value.
-    """
+    """The checked arguments of `explore`. `Entries` describes `defaults` and `entries`."""
 
     def __init__(self, model: Model, t: Any, initial: Any, parameters: Any, **options: Any) -> None:
         self.model = model
         times = output_times(t)
         self.start = float(times[0])
         self.points = min(max(len(times), _FEWEST_POINTS), _MOST_POINTS)
-        ranges = by_name(options["sliders"], "sliders")
+        ranges = by_name(options["sliders"], "sliders", model)
         self.sliders = {name: read_slider(name, given) for name, given in ranges.items()}
         if END in self.sliders and self.sliders[END].low < self.start:
             raise ModelError(f"the slider for t reaches before the start, at {self.start:g}")
@@ -77,27 +60,27 @@ class Scene:
         self.show = self._shown(options["show"])
         self.phase = self._axes(options["phase"])
 
-        self._used: set[str] = set()
-        self._read_entries(by_name(initial, "initial"), by_name(parameters, "parameters"), times)
+        entries = Entries(model, initial, parameters, self.sliders, float(times[-1]))
+        self.defaults, self.entries = entries.defaults, entries.formulas
         self.history = {
             known_name(name, model.variables, "variable"): (
-                given if callable(given) else self._formula(given, f"the history of {name}")
+                given if callable(given) else entries.read(given, f"the history of {name}")
             )
-            for name, given in by_name(options["history"], "history").items()
+            for name, given in by_name(options["history"], "history", model).items()
         }
         self.readouts = {
-            symbol(label): self._formula(given, f"the readout {label}")
+            symbol(label): entries.read(given, f"the readout {label}")
             for label, given in _by_label(options["readouts"], "readouts").items()
         }
-        self.charts = self._charts(options["chart"])
-        self._check_all_used()
+        self.charts = _charts(options["chart"], entries)
+        entries.check_all_used()
         self.labels = {
             known_name(name, list(self.defaults), "slider"): str(words)
             for name, words in by_name(options["labels"], "labels").items()
         }
-        self._check_within_sliders(self.defaults, "the start")
+        entries.setting({}, "the start")
         self.presets = {
-            label: self._preset(label, given)
+            label: entries.setting(given, f"the preset {label!r}")
             for label, given in _by_label(options["presets"], "presets").items()
         }
 
@@ -165,83 +148,16 @@ class Scene:
             for name in phase
         ]
 
-    def _read_entries(
-        self, initial: dict[str, Any], parameters: dict[str, Any], times: Any
-    ) -> None:
-        model = self.model
-        for name, slider in self.sliders.items():
-            if name != END:
-                (initial if name in model.variables else parameters).setdefault(name, slider.middle)
-        # These give simulate's own errors. A name that the model lacks may yet serve a formula.
-        initial_values(model, initial, lambda *_: 0.0)
-        own = {name: 0.0 for name in parameters if name in (*model.parameters, *model.variables)}
-        missing = not own.keys() >= set(model.parameters)
-        parameter_values(model, parameters if missing else own, number)
 
-        self.defaults, formulas = {}, {str(name): f for name, f in model._constants.items()}
-        for name, given in (parameters | initial).items():
-            formula = read_formula(given, f"the value of {name}")
-            if formula.is_number:
-                self.defaults[name] = number(formula, f"the value of {name}")
-            elif name in self.sliders:
-                raise ModelError(f"{name} has a slider, so its value must be a number")
-            else:
-                formulas[name] = formula
-        self.defaults[END] = float(times[-1])
-        self._known = {sympy.Symbol(name): sympy.Symbol(name) for name in self.defaults}
-        needs = {name: sorted(names_in(each) & set(formulas)) for name, each in formulas.items()}
-        try:
-            for name in TopologicalSorter(needs).static_order():
-                formula = self._formula(formulas[name], f"the value of {name}")
-                self._known[sympy.Symbol(name)] = formula
-        except CycleError as error:
-            raise ModelError(f"{' needs '.join(error.args[1])}; give one a number") from None
-        self.entries = {
-            name: self._known[sympy.Symbol(name)] for name in (*model.parameters, *model.states)
-        }
+def _charts(given: Any, entries: Entries) -> list[Chart]:
+    if given is None:
+        return []
+    from epilib._explorers.chart import read_charts
 
-    def _formula(self, given: Any, what: str) -> sympy.Expr:
-        formula, known = read_formula(given, what), list(map(str, self._known))
-        for name in sorted(names_in(formula) - set(known)):
-            raise ModelError(f"{what} uses {name!r}, which has no value; {suggestion(name, known)}")
-        self._used |= names_in(formula)
-        return formula.xreplace(self._known)
-
-    def _charts(self, given: Any) -> list[Chart]:
-        if given is None:
-            return []
-        from epilib._explorers.chart import read_charts
-
-        return [
-            replace(chart, marker=tuple(self._formula(each, "the chart") for each in chart.marker))
-            for chart in read_charts(given)
-        ]
-
-    def _check_all_used(self) -> None:
-        spare = set(map(str, self._known)) - self._used - {END, *self.model.variables}
-        for name in sorted(spare):
-            known_name(name, (*self.model.parameters, *self.model.states), "parameter or variable")
-
-    def _check_within_sliders(self, values: Values, what: str) -> None:
-        for name, slider in self.sliders.items():
-            slider.check(values[name], what)
-
-    def _preset(self, label: str, given: Any) -> dict[str, float]:
-        what, values = f"the preset {label!r}", dict(self.defaults)
-        changes = {
-            name: number(value, f"{name} in {what}") for name, value in by_name(given, what).items()
-        }
-        values |= {name: value for name, value in changes.items() if name in values}
-        for name in changes.keys() - values.keys():
-            formula = self._known[
-                sympy.Symbol(known_name(name, list(map(str, self._known)), "parameter or variable"))
-            ]
-            if not math.isclose(found := evaluate(formula, values), changes[name], abs_tol=1e-12):
-                raise ModelError(
-                    f"{what} sets {name} to {changes[name]:g}, but its formula gives {found:g}"
-                )
-        self._check_within_sliders(values, what)
-        return values
+    return [
+        replace(chart, marker=tuple(entries.read(each, "the chart") for each in chart.marker))
+        for chart in read_charts(given)
+    ]
 
 
 def _by_label(given: Any, argument: str) -> dict[str, Any]:
