@@ -53,6 +53,24 @@ def run_on(page):
     return {name: np.array(row) for name, row in run.items()}
 
 
+def test_text_means_the_same_in_the_browser(show):
+    model = epi.Model("""
+        k = 2.5
+        y = 1/(1 + exp(k*(t - 2020)))
+        z = 1/(1 + exp(0.35*(t - 2020))) + (t/2020)^200 + log10(t) + ln(θ) - log2(ϑ)
+        dx/dt = y(t - 1)
+    """)
+    readouts = {"steep": "exp(2.5*(100*ϑ - 400)) + θ"}
+    explorer = epi.explore(
+        model, [2020, 2028], {"x": 0}, {"θ": 1, "ϑ": 4}, {"ϑ": (1, 9)}, readouts=readouts
+    )
+    run = run_on(page := show(explorer))
+    assert re.search(r"steep\W*2\b", page.locator("epi-explorer").inner_text())
+    z = 1 / (1 + np.exp(2.8)) + (2028 / 2020) ** 200 + np.log10(2028) - 2
+    assert run["z"][-1] == pytest.approx(z, rel=1e-9)
+    assert run["x"][-1] == pytest.approx(np.log1p(np.exp(2.5)) / 2.5, rel=1e-5)
+
+
 def test_curve_is_drawn_where_its_axes_say(show):
     page = show(epi.explore(DECAY, [1, 4], {"x": 5}, {"k": 1}, {"k": (0, 2)}))
     move(page, k=0.5)

@@ -108,7 +108,8 @@ def test_a_mistake_is_reported(text, message):
 
 
 def test_names_run_together_are_reported_with_their_place():
-    model = epi.Model("I -> R : I\nS -> I : βSI")
+    with pytest.warns(epi.ModelWarning):
+        model = epi.Model("I -> R : I\nS -> I : βSI")
     with pytest.raises(epi.ModelError, match=r"line 2: βSI .* write β\*S\*I"):
         epi.simulate(model, [0, 1], {"S": 1, "I": 1, "R": 0}, {"β": 1})
 

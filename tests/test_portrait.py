@@ -63,6 +63,13 @@ def test_manifolds_lie_on_the_level_curve_of_their_saddle(log):
     assert abs(y**2 / 2 - x**2 / 2 + x**3 / 3)[x > -0.5].max() < 1e-5
 
 
+def test_a_manifold_ends_where_a_compartment_runs_empty():
+    model = epi.Model("-> S : 8\nS -> : 0.1*S\nS -> I : S*I\nI -> : 1.1*I + 5.1")
+    ax = epi.phase_portrait(model, {"S": (0, 90), "I": (-5, 60)}, manifolds=True)
+    ends = [half[-1, 1] for half in drawn(ax, "unstable manifold")]
+    assert ends == pytest.approx([0, 0], abs=1e-6)
+
+
 def test_a_variables_colour_is_the_one_in_its_models_figures():
     model = epi.Model("S -> V : S\nS -> M : S\nS -> I2 : S\nI2 -> I : I2\nx' = 1")
     ax = epi.simulate(model, [0, 1], dict.fromkeys(model.states, 1)).plot()

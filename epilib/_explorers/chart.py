@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from epilib._bifurcation.branch import Branch
 from epilib._errors import ModelError
+from epilib._orbits.family import CycleBranch
 from epilib._plots.canvas import compact_png
 from epilib._plots.description import describe_panel
 
@@ -47,7 +48,7 @@ def read_charts(given: Any) -> list[Chart]:
 def _chart(given: Any) -> Chart:
     if isinstance(given, Chart):
         return given
-    if isinstance(given, Branch):
+    if isinstance(given, Branch | CycleBranch):
         given = (given.plot(), given.parameter)
     if not (isinstance(given, tuple | list) and len(given) in (2, 3)) or not isinstance(
         given[0], Axes

@@ -83,8 +83,13 @@ class Plane:
         """Return the equilibria within the window, from left to right."""
         bare, found = self._bare, list[Equilibrium]()
         flowing = self._derived(list(self._flows()))
-        # Only the flows show the equilibria at which a compartment is held empty.
-        for model in [flowing] * bool(flowing._emptiable) + [bare]:
+        models = [bare]
+        if flowing._emptiable:
+            # Only the flows show a compartment that is held empty, or that ends a manifold. At one
+            # place the later model's equilibrium is kept, and that must be a planar one.
+            planar = len(flowing.states) == 2 or self._total_of(flowing) is not None
+            models.insert(int(planar), flowing)
+        for model in models:
             # Equilibria that fill a line cannot be marked by dots.
             with contextlib.suppress(ModelError, SolverError):
                 found += equilibria(model, self._used(model), total=self._total_of(model))
@@ -95,7 +100,7 @@ class Plane:
                 near += (total - near.sum()) / 2
             with contextlib.suppress(SolverError):
                 guess = dict(zip(self.names, near, strict=True))
-                found.append(equilibrium(bare, guess, self._used(bare)))
+                found.insert(0, equilibrium(bare, guess, self._used(bare)))
         kept = {}
         for rest in found:
             point = [rest.state[name] for name in self.names]

@@ -5,6 +5,7 @@ exact, and neither can be computed in floats.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -40,6 +41,7 @@ class Whole(sympy.Function):  # type: ignore[misc]
         return body if exp is None else f"{body}^{{{exp}}}"
 
 
+@lru_cache(maxsize=1024)
 def exponential(argument: sympy.Expr) -> sympy.Expr:
     """Return exp(argument)."""
     # sympy rewrites exp(n*log(2)) as an exact power, so a large n must be kept from it.
@@ -51,16 +53,17 @@ def exponential(argument: sympy.Expr) -> sympy.Expr:
     return sympy.exp(argument)
 
 
+@lru_cache(maxsize=1024)
 def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     """Return base**exponent."""
+    if not (exponent.is_number and (base.is_Mul or base.is_number)):
+        return base**exponent
     factor = _factor(base)
     # sympy raises the constant factor of a base exactly, however long that takes.
     laborious = abs(factor) != 1 and _bits(factor) * _largest_fraction(exponent) > _MAX_BITS
-    if not exponent.is_number:
-        return base**exponent
     if base.is_number:
         return base.evalf() ** exponent.evalf() if laborious else base**exponent
-    if base.is_Mul and (
+    if (
         laborious
         or abs(exponent) > _HIGHEST_SHARED_POWER
         or _is_extreme(factor.evalf() ** exponent)
