@@ -118,6 +118,7 @@ CASES = {
         {"S": 1},
         "b/g",
     ),
+    "net rate": ("I' = (1 - g)*I", "I", None, "1/g"),
     "net flow": ("S -> I : b*S*I - g*I", "I", {"S": 1}, "b/g"),
     "linear": ("E' = b*I - a*E \n I' = a*E - g*I", "E I", None, "b/g"),
     "leaky vaccine": (

@@ -115,13 +115,20 @@ class Split:
 
     def _on_diagonal(self, entry: list[Piece]) -> Iterator[Piece]:
         """Where a class's gains or its losses have no one sign, sort their parts by sign."""
+        if len(entry) == 1 and entry[0].slope.is_Add and entry[0].sign == 1:
+            # With no other loss, the bracket in (1 - g)*I is a net rate and not a share.
+            whole, parts = entry[0], entry[0].slope.args
+            entry = [
+                replace(whole, factors=(x,), sign=self.signs.of(x), new=self.signs.of(x) == 1)
+                for x in parts
+            ]
         for new, wanted in ((True, 1), (False, -1)):
             side = [each for each in entry if each.new == new]
             if self._sign(side) in (0, wanted):
                 yield from side
             else:
-                parts = (part for each in side for part in self._opened(each))
-                yield from (replace(part, new=part.sign == 1) for part in parts)
+                opened = (part for each in side for part in self._opened(each))
+                yield from (replace(part, new=part.sign == 1) for part in opened)
 
     def _opened(self, piece: Piece) -> Iterator[Piece]:
         if piece.sign is not None:
