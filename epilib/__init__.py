@@ -4,19 +4,20 @@ The names in ``__all__`` are the public interface. Modules with a leading unders
 """
 
 from epilib._bifurcation.branch import Branch, branch
-from epilib._bifurcation.planar import limit_cycles, manifolds
 from epilib._bifurcation.points import Bifurcation, Curve
 from epilib._claims.evidence import Evidence, close, differs, holds, identical
 from epilib._claims.record import ClaimError, Claims, equation_labels
-from epilib._cycles import Cycle
 from epilib._display import show, table
 from epilib._errors import ModelError, ModelWarning, SolverError
 from epilib._explorers.explorer import Explorer, explore
 from epilib._figures import colour, figure, phase_portrait
 from epilib._model import Flow, Model
-from epilib._orbits.cycle import LimitCycle
+from epilib._orbits.around import limit_cycles
 from epilib._orbits.family import CycleBifurcation, CycleBranch, cycle_branch
 from epilib._orbits.from_run import orbit
+from epilib._orbits.limit_cycle import LimitCycle
+from epilib._orbits.plane import manifolds
+from epilib._orbits.settling import Cycle
 from epilib._proofs.enclosure import Enclosure, enclose
 from epilib._proofs.signs import positive
 from epilib._runs import Event, Run, Runs

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
-from epilib._cycles import Cycle, settled_cycle
 from epilib._errors import ModelError
 from epilib._inputs import Array, known_name
 from epilib._model import Model
+from epilib._orbits.settling import Cycle, settled_cycle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""Branches of equilibria, their bifurcations, and the cycles that these give rise to."""
+"""Bifurcations of equilibria: continuation, and its special points."""

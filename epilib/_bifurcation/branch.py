@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epilib._bifurcation.continuation import Node
-from epilib._bifurcation.cycles import cycles_along
 from epilib._bifurcation.detection import Scan
 from epilib._bifurcation.lyapunov import eigenvector
 from epilib._bifurcation.paths import Equilibria, checked_span
-from epilib._bifurcation.planar import LimitCycle
 from epilib._bifurcation.points import Bifurcation, column
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array, by_name
 from epilib._model import Model, require_model
+from epilib._orbits.along_branch import BranchCycles
+from epilib._orbits.family import CycleBranch
+from epilib._orbits.limit_cycle import LimitCycle
 from epilib._stability.equilibrium import (
     Equilibrium,
     describe,
@@ -28,13 +29,14 @@ from epilib._stability.equilibrium import (
 from epilib._stability.search import nearest
 from epilib._stability.spectrum import Mask
 from epilib._stability.system import SteadySystem
+from epilib._tables import Tabulated, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Branch:
+class Branch(Tabulated):
     """Equilibria along one parameter. ``branch["I"]`` is a variable's values along it.
 
     Attributes
@@ -85,20 +87,24 @@ class Branch:
             ]
         return tuple(each for each in found if each)
 
+    @cached_property
+    def _cycles(self) -> BranchCycles:
+        return BranchCycles(self.equilibria, self.parameter, self.bifurcations)
+
     def cycles(self, values: ArrayLike | None = None) -> list[tuple[float, LimitCycle]]:
         """Return (value, cycle) pairs at parameter values: by default, a spread of them.
 
-        For a planar model these are stable and unstable cycles. For any other they are the
-        cycles that a simulation from beside an unstable equilibrium settles on, if it does.
+        They are stable and unstable, and innermost first. They belong to the families that start
+        at the branch's Hopf points, or at a cycle that is found round one of its equilibria.
         """
-        return cycles_along(self.equilibria, self.parameter, self.bifurcations, values)
+        return self._cycles.at(values)
 
     def plot(
         self,
         variable: str | None = None,
         *,
         ax: Axes | None = None,
-        cycles: bool | ArrayLike = False,
+        cycles: bool | ArrayLike | CycleBranch | Sequence[CycleBranch] = False,
         crossing: bool = True,
         **options: Any,
     ) -> Axes:
@@ -109,8 +115,9 @@ class Branch:
         variable : str, optional
             The vertical axis. The default is I, if the model has it.
         ax : matplotlib.axes.Axes, optional
-        cycles : bool or array_like, optional
-            Whether to mark the range of each cycle, or the parameter values at which to.
+        cycles : bool, CycleBranch, list of CycleBranch or array_like, optional
+            Families whose ranges to draw as curves, or True to find them. Parameter values mark
+            the range of each cycle there with dots.
         crossing : bool, optional
             Whether to draw the branches that cross this one.
         options
@@ -127,6 +134,27 @@ class Branch:
         if all(first is not point.equilibrium for point in self.bifurcations):
             start += f": {first.kind}"
         return "\n".join([start, *points, self.stopped])
+
+    def _table(self) -> tuple[str, list[list[str]], str]:
+        model, last = self.equilibria[0].model, len(self.equilibria) - 1
+        names = sorted(model.states or model.variables, key=lambda name: name != "I")[:2]
+        points = {self.equilibria.index(each.equilibrium): each for each in self.bifurcations}
+        rows, notes = [["Point", self.parameter, *names, "From here on"]], []
+        for place in sorted({0, last, *points}):
+            point, state = points.get(place), self.equilibria[place].state
+            word = point.kind.capitalize() if point else "End" if place else "Start"
+            if point and point.frequency:
+                sorts = {-1: ", supercritical", 1: ", subcritical"}
+                word += sorts.get(np.sign(point.lyapunov or 0), ", degenerate")
+                notes.append(
+                    f"At {self.parameter} = {short(point.value)} the frequency is "
+                    f"{short(point.frequency)} and the Lyapunov coefficient {point.lyapunov:.5g}"
+                )
+            onward = self.stable[min(place + bool(point), last)]
+            numbers = [short(self.values[place]), *(short(state[name], 5) for name in names)]
+            rows.append([word, *numbers, ("unstable", "stable")[int(onward)] * (place < last)])
+        ending = "It ends where " + self.stopped.partition("), where ")[2]
+        return f"Equilibria along {self.parameter}", rows, "\n".join([*notes, ending])
 
 
 def branch(
@@ -168,7 +196,7 @@ def branch(
     """
     require_model(model)
     name, (first, last) = checked_span(model, parameter, span)
-    others = by_name(parameters, "parameters")
+    others = by_name(parameters, "parameters", model)
     # A total that is conserved only at one end of the range is not conserved along the branch.
     start, inside, _ = (
         SteadySystem.of(model, others | {name: value})

@@ -35,13 +35,11 @@ class Node:
         """The orbit's multipliers."""
         return multipliers(self.profile.bare())
 
-    @cached_property
-    def slowest(self) -> float:
-        """The least speed along the orbit, with each variable measured against its range."""
-        profile = self.profile
+    def slowest(self, units: Array) -> float:
+        """Return the least speed along the orbit, with the variables in some units."""
+        profile = self.profile.bare()
         speeds = profile.mesh.slopes(profile.coordinates) * profile.stretch / profile.period
-        ranges = np.ptp(profile.values, axis=0) + 1e-4 * abs(profile.values).max(axis=0) + 1e-300
-        return float(np.linalg.norm(speeds / ranges, axis=1).min())
+        return float(np.linalg.norm(speeds / units, axis=1).min())
 
     @cached_property
     def signature(self) -> Array:
@@ -297,7 +295,7 @@ class Tracer:
             return End(f"the troughs of {names[lowest]} become too deep for floating point")
         if profile.period > 1e4 * first.profile.period:
             return self._homoclinic(nodes, 1e-4) or End("the period grows without bound")
-        return self._homoclinic(nodes, 3e-6)
+        return self._homoclinic(nodes, 1e-6)
 
     def _homoclinic(self, nodes: list[Node], tolerance: float) -> End | None:
         """Return an end if the period grows, the parameter has settled and the orbit all but stops."""
@@ -307,11 +305,13 @@ class Tracer:
             return None
         earlier = nodes[shorter[-1]]
         drift = np.ptp([node.value for node in nodes[shorter[-1] :]])
+        if drift > tolerance * np.clip(abs(last.value), 0.05 * width, 10 * width):
+            return None
         # In a canard the parameter settles too, but the orbit does not slow down as this one does.
-        slowing = (
-            last.slowest / earlier.slowest < (earlier.profile.period / last.profile.period) ** 1.5
-        )
-        if slowing and drift < tolerance * np.clip(abs(last.value), 0.05 * width, 10 * width):
+        period, values = last.profile.period, last.profile.values
+        units = np.ptp(values, axis=0) + 1e-4 * abs(values).max(axis=0) + 1e-300
+        slowed = earlier.slowest(units) * (earlier.profile.period / period) ** 1.5
+        if last.slowest(units) < min(slowed, 0.2 / period):
             return End("the period grows without bound, at a homoclinic orbit", "homoclinic", last)
         return None
 

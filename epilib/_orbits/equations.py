@@ -1,8 +1,9 @@
 """A model's formulas and exact derivatives, compiled for many points of an orbit at once."""
 
 from collections.abc import Callable, Sequence
-from copy import copy
 from functools import cached_property, lru_cache
+from types import SimpleNamespace
+from typing import cast
 
 import numpy as np
 import sympy
@@ -51,8 +52,8 @@ class Equations:
         return equations_of, (self.model,)
 
     def _compiled(self, formulas: Sequence[sympy.Expr]) -> Compiled:
-        wide = copy(self._form)
-        wide.unknowns = [*self._symbols, *self._deciders.values()]
+        unknowns = [*self._symbols, *self._deciders.values()]
+        wide = cast(Form, SimpleNamespace(model=self.model, unknowns=unknowns))
         cases = [as_cases(sympy.sympify(formula)) for formula in formulas]
         tests = {t: t.xreplace(self._deciders) for each in cases for t in each.atoms(sympy.Rel)}
         function = numeric(wide, [each.xreplace(tests) for each in cases])

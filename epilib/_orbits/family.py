@@ -15,8 +15,8 @@ from epilib._inputs import Array, number
 from epilib._orbits.collocation import Frame, Linear
 from epilib._orbits.continuation import CLOSED, End, Node, Tracer
 from epilib._orbits.crossings import with_crossings
-from epilib._orbits.cycle import LimitCycle, limit_cycle
 from epilib._orbits.equations import equations_of
+from epilib._orbits.limit_cycle import LimitCycle, limit_cycle
 from epilib._orbits.mesh import Mesh
 from epilib._orbits.periods import twice
 from epilib._orbits.profile import Profile

@@ -44,19 +44,33 @@ def _ordinary(profile: Profile) -> Complex:
         :, -size:
     ]
 
+    # A variable that no other depends on has a multiplier of its own. Left in, its slow decay
+    # would leak by rounding into directions that a canard magnifies.
+    core, apart = np.ones(size, bool), []
+    links = profile.equations.links & ~np.eye(size, dtype=bool)
+    while (
+        core.sum() > 2
+        and (idle := core & ~links[core].any(axis=0) & ~profile.totals.any(axis=0)).any()
+    ):
+        core[k := idle.argmax()] = False
+        apart.append(np.exp(profile.period * profile.mesh.weights @ profile.local[:, k, k]))
+    transfers = transfers[:, core][..., core]
+
     ends = slice(DEGREE - 1, None, DEGREE)
     trivial = list(profile.totals[:, None] * profile.stretch[ends] * sizes)
     if not profile.equations.forced:
         trivial.append(profile.mesh.slopes(profile.coordinates)[ends] / sizes)
     if trivial:
-        frames = np.linalg.qr(np.stack(trivial, axis=-1), "complete")[0][..., len(trivial) :]
+        frames = np.linalg.qr(np.stack(trivial, axis=-1)[:, core], "complete")[0][
+            ..., len(trivial) :
+        ]
         transfers = frames.transpose(0, 2, 1) @ transfers @ np.roll(frames, 1, axis=0)
-    product, exponent = np.eye(size - len(trivial)), 0.0
+    product, exponent = np.eye(core.sum() - len(trivial)), 0.0
     for transfer in transfers:
         product = transfer @ product
         largest = abs(product).max(initial=1e-300)
         product, exponent = product / largest, exponent + np.log(largest)
-    return np.asarray(np.linalg.eigvals(product) * np.exp(min(exponent, 700)))
+    return np.append(np.linalg.eigvals(product) * np.exp(min(exponent, 700)), apart)
 
 
 def _with_memory(profile: Profile) -> Complex:

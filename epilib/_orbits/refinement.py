@@ -17,6 +17,10 @@ MOST_GROWTH = 4.0
 _MOST_INTERVALS, _MOST_WITH_WINDOWS = 3000, 250
 
 
+class SwitchError(SolverError):
+    """A cycle crosses a switch that collocation cannot handle."""
+
+
 def shortfall(profile: Profile, tolerance: float = TOLERANCE) -> Array:
     """Return into how many parts each interval should be cut. Less than 1 means it could grow."""
     mesh = profile.mesh
@@ -88,15 +92,10 @@ def refuse_jumps(profile: Profile) -> None:
             one, other = (equations.formulas(point, profile.parameters, x) for x in (before, after))
             sizes = abs(equations.formulas(profile.points, profile.parameters)).max(axis=0)
             if (abs(one - other) > 1e-4 * sizes).any():
-                raise jump_error(equations.tests[test])
-
-
-def jump_error(test: object) -> SolverError:
-    """Return the error for a cycle that crosses a switch."""
-    return SolverError(
-        f"the cycle crosses the switch {test}, at which a rate jumps; write a steep but smooth "
-        "step in its place, such as one made with tanh"
-    )
+                raise SwitchError(
+                    f"the cycle crosses the switch {equations.tests[test]}, at which a rate jumps; "
+                    "write a steep but smooth step in its place, such as one made with tanh"
+                )
 
 
 def solved(

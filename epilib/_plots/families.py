@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from epilib._errors import ModelError
 from epilib._inputs import Array
-from epilib._orbits.cycle import LimitCycle
 from epilib._orbits.family import CycleBranch, profile_of
+from epilib._orbits.limit_cycle import LimitCycle
 from epilib._plots.canvas import panel
 from epilib._plots.marks import draw, mark, stretches, vertical_variable
 from epilib._plots.style import BLUE, maths, plain

@@ -9,6 +9,7 @@ import numpy as np
 
 from epilib._errors import ModelError, SolverError
 from epilib._inputs import Array, number
+from epilib._tables import Tabulated, short
 
 _LEAST_SAMPLES = 12
 _MOST_LOOPS = 16
@@ -17,7 +18,7 @@ _NOISE = 1e-6
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Cycle(Tabulated):
     """A periodic solution: its period, and each variable's least and greatest value.
 
     Attributes
@@ -39,6 +40,12 @@ class Cycle:
             for name, low in self.minimum.items()
         )
         return "\n".join([f"Cycle of period {self.period:.5g}", *ranges])
+
+    def _table(self) -> tuple[str, list[list[str]], str]:
+        rows = [["Variable", "Least", "Greatest"]]
+        for name, low in self.minimum.items():
+            rows.append([name, short(low, 5), short(self.maximum[name], 5)])
+        return repr(self).splitlines()[0], rows, ""
 
 
 def settled_cycle(

@@ -1,14 +1,12 @@
-"""Orbits of planar models: the manifolds of a saddle, and cycles, unstable ones included."""
+"""The flow of a planar model beside an equilibrium, and a saddle's manifolds."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from epilib._errors import ModelError
 from epilib._inputs import Array, number
-from epilib._orbits.cycle import LimitCycle
 from epilib._stability.equilibrium import Equilibrium, linearisation_of, point_of, system_of
 
 _ESCAPE = 1e4
@@ -20,7 +18,7 @@ def is_planar(rest: Equilibrium) -> bool:
     return len(system.reduction[0]) == 2 and not system.form.memory and not system.form.empty
 
 
-class _Plane:
+class Plane:
     """The flow in coordinates centred on an equilibrium, and scaled by its size."""
 
     def __init__(self, rest: Equilibrium) -> None:
@@ -34,11 +32,11 @@ class _Plane:
         self.rest, (kept, basis) = rest, system_of(rest).reduction
         sizes = abs(point_of(rest)[kept])
         self.scale = np.where(sizes > 0, sizes, abs(point_of(rest)).max() or 1.0)
-        self._basis, self._rates = (
+        self.basis, self._rates = (
             basis * self.scale,
             system_of(rest).matrix[kept] / self.scale[:, None],
         )
-        self._counts = np.isin(rest.model.states, rest.model.compartments) & (point_of(rest) >= 0)
+        self.counts = np.isin(rest.model.states, rest.model.compartments) & (point_of(rest) >= 0)
 
     def orbit(self, start: Array, duration: float, one_turn: bool = False) -> Any:
         """Integrate until a compartment empties, the orbit escapes or, if asked, turns once."""
@@ -48,14 +46,14 @@ class _Plane:
         fastest = 1e6 * linearisation_of(self.rest).unit
 
         def velocity(_: float, y: Array) -> list[float]:
-            u, v = self._rates @ system.terms(centre + self._basis @ y[:2])[0]
+            u, v = self._rates @ system.terms(centre + self.basis @ y[:2])[0]
             # Slowing a blow-up lets the integrator see the orbit escape.
             excess = max(1, math.hypot(u, v) / (fastest * (1 + math.hypot(y[0], y[1]))))
             u, v = u / excess, v / excess
             return [u, v, one_turn and (y[0] * v - y[1] * u) / (y[0] ** 2 + y[1] ** 2)]
 
         def inside(_: float, y: Array) -> float:
-            counts = (centre + self._basis @ y[:2])[self._counts] / self.scale.max()
+            counts = (centre + self.basis @ y[:2])[self.counts] / self.scale.max()
             return float(min(_ESCAPE - abs(y[:2]).max(), counts.min(initial=1) + 1e-12))
 
         def turned(_: float, y: Array) -> float:
@@ -79,7 +77,7 @@ class _Plane:
         steps = len(orbit.t) - 1
         times = np.interp(np.linspace(0, steps, per_step * steps + 1), range(steps + 1), orbit.t)
         values = system_of(self.rest).outputs(
-            point_of(self.rest) + orbit.sol(times)[:2].T @ self._basis.T
+            point_of(self.rest) + orbit.sol(times)[:2].T @ self.basis.T
         )
         return {"t": times, **dict(zip(self.rest.model.variables, values.T, strict=True))}
 
@@ -108,7 +106,7 @@ def manifolds(
     >>> print(f"{epi.manifolds(saddle)['unstable'][0]['x'].max():.3f}")
     1.500
     """
-    plane = _Plane(saddle)
+    plane = Plane(saddle)
     if saddle.kind != "saddle":
         raise ModelError(f"only a saddle has these manifolds, and this is {saddle.kind!r}")
     rates = saddle.roots.real
@@ -121,67 +119,3 @@ def manifolds(
         starts = [side * direction / abs(direction).max() for side in (1e-6, -1e-6)]
         found[name] = [plane.path(plane.orbit(each, np.copysign(span, rate)), 2) for each in starts]
     return found
-
-
-def limit_cycles(centre: Equilibrium) -> list[LimitCycle]:
-    """Return the cycles that surround an equilibrium of a planar model, innermost first.
-
-    They are the fixed points of the return map on a ray from the equilibrium, so unstable cycles
-    are found as surely as stable ones. Two that nearly coincide can be missed.
-
-    Parameters
-    ----------
-    centre : Equilibrium
-
-    Returns
-    -------
-    list of LimitCycle
-
-    Examples
-    --------
-    >>> model = epi.Model("x' = x*(x**2 + y**2 - 4) - y \\n y' = y*(x**2 + y**2 - 4) + x")
-    >>> epi.limit_cycles(epi.equilibrium(model, {"x": 0, "y": 0}))
-    [Unstable cycle of period 6.2832
-    x from -2 to 2
-    y from -2 to 2]
-    """
-    from scipy.optimize import brentq
-
-    plane = _Plane(centre)
-    if centre.kind == "saddle" or not centre.roots.all():
-        return []
-    patience = 200 / abs(centre.roots).min()
-    ray = np.array([0.0, 1.0])
-
-    def drift(radius: float, duration: float = patience) -> float:
-        """Return the relative move outwards in one turn: ±1 for an orbit that never returns."""
-        orbit = plane.orbit(radius * ray, duration, one_turn=True)
-        ratio = np.hypot(*orbit.y[:2, -1]) / radius
-        if orbit.t_events[0].size:
-            return float(np.tanh(np.log(ratio)))
-        return -1.0 if np.hypot(*orbit.y[:2, -1]) < 1e-6 else 1.0
-
-    drifts: dict[float, float] = {}
-    for radius in np.geomspace(1e-3, 300, 30):
-        if (point_of(centre) + plane._basis @ (radius * ray))[plane._counts].min(initial=0) < 0:
-            break
-        if abs(value := drift(radius)) > 1e-8:
-            drifts[radius] = value
-        if list(drifts.values())[-3:] == [1, 1, 1] and min(drifts.values()) < 0:
-            break
-    cycles = []
-    for inner, outer in pairwise(drifts):
-        if drifts[inner] * drifts[outer] < 0:
-            radius, stable = brentq(drift, inner, outer, rtol=1e-10), drifts[inner] > 0
-            # An unstable cycle attracts in reversed time.
-            duration = patience if stable else -patience
-            if abs(drift(radius, duration)) < 1e-6:
-                path = plane.path(plane.orbit(radius * ray, duration, one_turn=True), 16)
-                if not stable:
-                    path = {name: values[::-1] for name, values in path.items()}
-                    path["t"] = path["t"] - path["t"][0]
-                lows, highs = (
-                    {name: float(pick(path[name])) for name in centre.state} for pick in (min, max)
-                )
-                cycles.append(LimitCycle(float(path["t"][-1]), lows, highs, stable, path))
-    return cycles

@@ -1,15 +1,16 @@
 """A periodic orbit as the reader sees it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from epilib._cycles import Cycle
 from epilib._inputs import Array
 from epilib._orbits.floquet import multipliers
 from epilib._orbits.profile import Profile
+from epilib._orbits.settling import Cycle
 from epilib._stability.spectrum import Complex
+from epilib._tables import short
 
 _PATH_POINTS = 1001
 
@@ -28,6 +29,7 @@ class LimitCycle(Cycle):
     multipliers : numpy.ndarray
         The Floquet multipliers, largest first, without the 1 that belongs to the phase or to a
         conserved total. With delays there are infinitely many, and these are the leading ones.
+        Empty for a cycle that a search found across a switch at which a rate jumps.
     parameters : dict
     """
 
@@ -44,6 +46,42 @@ class LimitCycle(Cycle):
 
     def __repr__(self) -> str:
         return f"{'Stable' if self.stable else 'Unstable'} c{super().__repr__()[1:]}"
+
+    def _table(self) -> tuple[str, list[list[str]], str]:
+        title, rows, _ = super()._table()
+        upper = self.multipliers[self.multipliers.imag >= 0]
+        # One that is tiny, or dwarfed by the largest, is no more than rounding error.
+        shown = [short(z, 4) for z in upper[:3] if abs(z) > 1e-6 * max(1, abs(upper[0]))]
+        if not shown:
+            return title, rows, "Every multiplier is below 1e-06 in size" * bool(len(upper))
+        rest = ", and smaller ones" * (len(shown) < len(upper))
+        return (
+            title,
+            rows,
+            f"Multiplier{'s' * (len(self.multipliers) > 1)} {', '.join(shown)}{rest}",
+        )
+
+
+def unrefined(path: Mapping[str, Array], stable: bool) -> LimitCycle:
+    """Return one turn of a solution as a cycle, with no multipliers."""
+    values = {name: each for name, each in path.items() if name != "t"}
+    lows, highs = ({name: float(pick(x)) for name, x in values.items()} for pick in (min, max))
+    times = path["t"] - path["t"][0]
+    return LimitCycle(float(times[-1]), lows, highs, stable, {"t": times, **values})
+
+
+def distinct(cycles: Iterable[LimitCycle]) -> list[LimitCycle]:
+    """Return cycles without their repeats, innermost first."""
+    kept: list[tuple[Array, LimitCycle]] = []
+    for cycle in cycles:
+        ends = np.array([[*cycle.minimum.values()], [*cycle.maximum.values()]])
+        allowed = 1e-3 * (ends[1] - ends[0]) + 1e-8 * abs(ends).max()
+        if not any(
+            abs(other.period / cycle.period - 1) < 1e-3 and (abs(known - ends) <= allowed).all()
+            for known, other in kept
+        ):
+            kept.append((ends, cycle))
+    return [cycle for _, cycle in sorted(kept, key=lambda pair: np.diff(pair[0], axis=0).sum())]
 
 
 def limit_cycle(
