@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.interpolate import CubicSpline
 
-from epilib._bifurcation.planar import manifolds as manifolds_of
 from epilib._errors import ModelError
 from epilib._inputs import Array, by_name, interval, known_name, number, numbers
 from epilib._model import Model, require_model
+from epilib._orbits.plane import manifolds as manifolds_of
 from epilib._plots.canvas import panel
 from epilib._plots.plane import Plane
 from epilib._plots.style import FAINT, GREEN, INK, PURPLE, colours, maths, shade
