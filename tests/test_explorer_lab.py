@@ -67,6 +67,14 @@ def test_labels_stay_text(lab):
     assert lab.page.evaluate("window.hacked") is None
 
 
+def test_a_student_sees_nothing_of_nbgrader(lab):
+    assert lab.page.locator("#jp-MainMenu").get_by_text("Kernel").is_visible()
+    commands = lab.page.evaluate("jupyterapp.commands.listCommands()")
+    assert [command for command in commands if "nbgrader" in command] == []
+    assert lab.page.locator("#jp-MainMenu").get_by_text("nbgrader").count() == 0
+    assert lab.errors == []
+
+
 def test_controls_fit_a_phone(lab):
     lab.page.set_viewport_size(PHONE)
     lab.page.evaluate("jupyterapp.shell.collapseLeft()")

@@ -32,6 +32,14 @@ PLACES = {
     "empty": (sys.executable, ["ipykernel"]),
     "colab": (os.environ.get("COLAB_PYTHON", sys.executable), ["-r", ROOT / "tests/colab.txt"]),
 }
+MOVE_A_SLIDER = """
+import epilib as epi
+decay = epi.explore(epi.Model("x' = -k*x"), [0, 1], {"x": 1}, {"k": 1}, {"k": (0, 2)})
+_, image, status, sliders, _ = decay.widget.children
+before = bytes(image.value)
+sliders.children[0].children[1].value = 2
+assert bytes(image.value) != before and not status.value, status.value
+"""
 
 
 @pytest.fixture
@@ -101,6 +109,7 @@ def test_a_chapter_and_a_solved_assignment_run_from_the_site_alone(name, address
     place = Place(tmp_path, *PLACES[name])
     before = place.packages()
     chapter = download(f"{address}/book/{CHAPTER}.html", CHAPTER)
+    chapter.cells.append(code(MOVE_A_SLIDER))
     assignment = solve(download(f"{address}/book/coursework.html", ASSIGNMENT), ASSIGNMENT)
 
     for elsewhere in ("", f"{address}/moved"):
