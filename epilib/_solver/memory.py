@@ -63,8 +63,9 @@ class Bundle:
     @cached_property
     def packed(self) -> bytes:
         """The fields as words: a number's value, or an array's address and then its shape."""
+        bundle: type = type(self)
         words = []
-        for name, (dtype, ndim) in fields_of(type(self)).items():
+        for name, (dtype, ndim) in fields_of(bundle).items():
             value = getattr(self, name)
             if not ndim:
                 words.append(value)
@@ -72,7 +73,7 @@ class Bundle:
                 words += _address(value), *value.shape
             else:
                 raise TypeError(f"{name} is not an array of {dtype} with {ndim} axes")
-        return layout_of(type(self)).pack(*words)
+        return layout_of(bundle).pack(*words)
 
 
 def _address(array: Any) -> int:

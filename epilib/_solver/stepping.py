@@ -87,7 +87,7 @@ def _error(native: NativeModel, work: Work, h: float, rtol: float) -> float:
         if not (error <= worst and allowed < np.inf) and worst < np.inf:
             worst, culprit = (error if error < np.inf and allowed < np.inf else np.inf), i
     work.clock[0]["culprit"] = culprit
-    return worst
+    return float(worst)
 
 
 def _straight_line(native: NativeModel, work: Work, h: float) -> None:

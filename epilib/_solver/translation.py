@@ -256,7 +256,7 @@ class _Translator:
     def called(self, function: Any, arguments: list[Any]) -> Any:
         if function is call or not inspect.isfunction(function):
             return self.build.built_in(function, arguments)
-        words = []
+        words: list[Any] = []
         for each in arguments:
             if isinstance(each, View):
                 words += each.pointer, *each.shape

@@ -2,7 +2,7 @@
 
 import ast
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
@@ -21,7 +21,7 @@ _COMPARISONS = {
     ast.Eq: "==",
     ast.NotEq: "!=",
 }
-_LIBRARY: dict[Any, str] = {abs: "abs", math.exp: "exp", math.sqrt: "sqrt", np.floor: "floor"}
+_LIBRARY: dict[Any, str] = {abs: "abs", math.exp: "exp", np.floor: "floor"}
 
 
 class View(NamedTuple):
@@ -71,12 +71,12 @@ class Builder(ir.IRBuilder):  # type: ignore[misc]
         common = DOUBLE if DOUBLE in (a.type, b.type) else INTEGER
         return self.converted(a, common), self.converted(b, common)
 
-    def compared(self, operator: type, a: Any, b: Any) -> Any:
+    def compared(self, operator: Any, a: Any, b: Any) -> Any:
         a, b = self.alike(a, b)
         floating = self.fcmp_unordered if operator is ast.NotEq else self.fcmp_ordered
         return (floating if a.type == DOUBLE else self.icmp_signed)(_COMPARISONS[operator], a, b)
 
-    def combined(self, operator: type, a: Any, b: Any) -> Any:
+    def combined(self, operator: Any, a: Any, b: Any) -> Any:
         a, b = self.alike(a, b)
         if operator is ast.Div:
             return self.fdiv(self.converted(a, DOUBLE), self.converted(b, DOUBLE))
@@ -111,7 +111,7 @@ class Builder(ir.IRBuilder):  # type: ignore[misc]
     def entry(self, array: View, index: Any) -> View:
         """Index an array's first axis, or a record by the name of a field."""
         if isinstance(index, str):
-            dtype, offset = (array.dtype.fields or {})[index][:2]
+            dtype, offset = cast(Any, array.dtype.fields)[index]
             return View(self._word(array.pointer, INTEGER(offset // 8)), dtype, ())
         for length in (*array.shape[1:], INTEGER(array.dtype.itemsize // 8)):
             index = self.mul(index, length)
