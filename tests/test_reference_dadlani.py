@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 import epilib as epi
 
@@ -98,3 +100,78 @@ def test_the_saddle_outside_the_population():
     found = epi.equilibrium(model(SIRS, rates), dict(S=3, I=-1, R=-1), rates)
     assert (found.state["S"], found.state["I"]) == pytest.approx((3.575, -0.891993), abs=6e-7)
     assert found.kind == "saddle"
+
+
+SEASONAL = "S' = 0.02 - b*S*I - 0.02*S \n I' = b*S*I - 26.02*I \n b = 440*(1 + a*cos(2*pi*t))"
+
+
+def seasonal_run(a, start):
+    initial = dict(zip("SI", start, strict=True))
+    return epi.simulate(epi.Model(SEASONAL), np.linspace(0, 200, 20_001), initial, {"a": a})
+
+
+def shoot(state, a, years):
+    """Return the later state (S, ln I) and its derivative, by scipy alone."""
+
+    def rates(t, z):
+        s, i, b = z[0], np.exp(z[1]), 440 * (1 + a * np.cos(2 * np.pi * t))
+        change = np.array([[-b * i - 0.02, -b * s * i], [b, 0]]) @ z[2:].reshape(2, 2)
+        return [0.02 - b * s * i - 0.02 * s, b * s - 26.02, *change.ravel()]
+
+    end = solve_ivp(rates, (0, years), [*state, 1, 0, 0, 1], "DOP853", rtol=1e-10, atol=1e-12).y
+    return end[:2, -1], end[2:, -1].reshape(2, 2)
+
+
+def where_a_multiplier_is(multiplier, years, guess):
+    def misses(unknowns):
+        *state, a = unknowns
+        later, matrix = shoot(state, a, years)
+        return [*(later - state), np.linalg.det(matrix - multiplier * np.eye(2))]
+
+    return fsolve(misses, guess, xtol=1e-9)[-1]
+
+
+@pytest.mark.parametrize(
+    ("start", "period", "greatest", "multipliers"),
+    [
+        ((0.06, 1e-3), 2, 0.00263234, [0.324250 - 0.632420j, 0.324250 + 0.632420j]),
+        ((0.05, 1e-5), 3, 0.00746076, [-0.879592, -0.386069]),
+    ],
+)
+def test_two_stable_cycles_coexist(start, period, greatest, multipliers):
+    cycle = epi.orbit(seasonal_run(0.15, start), period=period)
+    assert cycle.stable
+    assert cycle.maximum["I"] == pytest.approx(greatest, abs=1e-8)
+    assert np.sort_complex(cycle.multipliers) == pytest.approx(multipliers, abs=1e-5)
+
+
+def test_the_annual_cycle_doubles():
+    annual = epi.orbit(seasonal_run(0.02, (0.06, 1e-3)), period=1)
+    (point,) = epi.cycle_branch(annual, "a", (0.01, 0.2)).bifurcations
+    assert point.kind == "period doubling"
+    assert point.value == pytest.approx(where_a_multiplier_is(-1, 1, (0.06, -7.3, 0.1)), abs=1e-6)
+
+
+def test_the_three_year_cycle_is_stable_from_a_fold_to_a_doubling():
+    cycle = epi.orbit(seasonal_run(0.15, (0.05, 1e-5)), period=3)
+    points = epi.cycle_branch(cycle, "a", (0.01, 0.2)).bifurcations
+    assert {point.kind: point.value for point in points} == pytest.approx(
+        {
+            "fold": where_a_multiplier_is(1, 3, (0.05, -11.72, 0.102)),
+            "period doubling": where_a_multiplier_is(-1, 3, (0.0478, -11.7, 0.15)),
+        },
+        abs=1e-6,
+    )
+
+
+def test_the_fates_of_the_chapters_starts_agree_with_scipy():
+    s, i = np.meshgrid(np.linspace(0.04, 0.08, 33), np.geomspace(1e-6, 1e-2, 21))
+
+    def rates(t, z):
+        (s, y), b = z.reshape(2, -1), 440 * (1 + 0.15 * np.cos(2 * np.pi * t))
+        return np.concatenate([0.02 - b * s * np.exp(y) - 0.02 * s, b * s - 26.02])
+
+    start = np.concatenate([s.ravel(), np.log(i.ravel())])
+    ends = solve_ivp(rates, (0, 300), start, "DOP853", [300], rtol=1e-10, atol=1e-12).y[:, 0]
+    runs = epi.sweep(epi.Model(SEASONAL), [0, 300], {"S": s, "I": i}, {"a": 0.15}, progress=False)
+    assert np.log(runs["I"][:, -1]) == pytest.approx(ends[s.size :], abs=1e-3)
