@@ -17,6 +17,7 @@ parts:
       - file: book/api
   - caption: Reference
     chapters:
+      - file: book/gallery
       - file: book/scorecard
       - file: book/method
       - file: book/notation

@@ -22,5 +22,5 @@ module.exports = [
     },
   },
   { files: ["eslint.config.js"], languageOptions: { sourceType: "commonjs" } },
-  { files: ["tests/*.js"], languageOptions: { globals: { MathJax: "readonly" } } },
+  { files: ["tests/*.js", "book/_static/*.js"], languageOptions: { globals: { MathJax: "readonly" } } },
 ];

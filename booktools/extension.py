@@ -15,7 +15,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util.typing import ExtensionMetadata
 
-from booktools import BookError, downloads, execution, explorers, tags, verdicts
+from booktools import BookError, downloads, execution, explorers, gallery, loading, tags, verdicts
 from booktools.repository import configure_buttons
 
 
@@ -35,9 +35,10 @@ class Build:
             self.executed = {page: nbformat.writes(nb) for page, nb in notebooks.items()}
             self.rows = verdicts.gather(notebooks)
             titles = {page: tags.title(notebook) for page, notebook in notebooks.items()}
+            book = tags.Contents(self.rows, gallery.gather(notebooks), titles)
             for page, notebook in notebooks.items():
                 explorers.show_live(notebook)
-                self.pages[page] = nbformat.writes(tags.expand(notebook, page, self.rows, titles))
+                self.pages[page] = nbformat.writes(tags.expand(notebook, page, book))
         except BookError as error:
             # Any other exception would bury the message under Jupyter Book's own traceback.
             raise SystemExit(f"The book cannot be built. {error}") from None
@@ -133,6 +134,8 @@ def setup(app: Sphinx) -> ExtensionMetadata:
     app.connect("doctree-read", unlink_other_pages)
     app.connect("builder-inited", explorers.write_assets)
     app.connect("html-page-context", explorers.link_assets)
+    app.connect("html-page-context", loading.link_mathematics, priority=900)
+    app.connect("build-finished", loading.spare_hidden_sections)
     app.connect("build-finished", build.write_files)
     app.connect("build-finished", downloads.finish)
     app.connect("build-finished", touch_up_pages)

@@ -1,4 +1,4 @@
-"""The verdicts as HTML: a chapter's summary, the counts for each paper, and the whole list."""
+"""The verdicts as HTML: a chapter's summary, each paper's main results, and the whole list."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,97 +6,114 @@ from collections.abc import Iterable, Mapping, Sequence
 from sphinx.util.osutil import relative_uri
 
 from booktools.verdicts import Row
-from epilib._claims.box import COLOURS, as_a_series, badge, prose
+from epilib._claims.box import CERTIFIED, COLOURS, as_a_series, badge, instead_title, prose
 
-DEPARTURES = ("refuted", "corrected")
-# A longer list would stand between a student and the lesson.
-_MOST_SHOWN = 6
+_OUTCOMES = {
+    "supported": "Holds in every case that we tried",
+    "corrected": "Holds after a repair",
+    "refuted": "False as printed",
+    "unchecked": "Not checked",
+}
 
 
 def chapter_summary(rows: Sequence[Row], page: str) -> str:
-    """Count the verdicts, list the main departures from the paper, and fold the rest away."""
-    refuted, corrected = ([row for row in rows if row.verdict == word] for word in DEPARTURES)
-    others = [row for row in rows if row.verdict not in DEPARTURES]
-    parts = [_tally(rows)]
-    if len(refuted + corrected) <= _MOST_SHOWN:
-        parts.append(_listing(refuted + corrected, page))
-    else:
-        parts += [
-            _listing(refuted, page),
-            _folded(f"Corrected: {_claims(corrected)}", corrected, page),
-        ]
-    title = "The other" if refuted or corrected else "See the"
-    parts.append(_folded(f"{title} {_claims(others)}", others, page))
+    """Lead with the main results, and fold the smaller claims away."""
+    rest = [row for row in rows if not row.main]
+    refuted, corrected = ([r for r in rest if r.verdict == w] for w in ("refuted", "corrected"))
+    sound = [row for row in rest if row not in refuted + corrected]
+    parts = [
+        _main_results(rows, page, with_repairs=True),
+        _folded("Other statements that are false as printed", refuted, page),
+        _folded("Statements and proofs that need a repair", corrected, page),
+        _folded("Figures, equations and other results", sound, page),
+    ]
     return f'<div class="verdict-summary">{"".join(parts)}</div>'
 
 
-def counts_by_paper(rows: Sequence[Row], page: str, titles: Mapping[str, str]) -> str:
-    """Give each paper one line of counts, linked to its chapter."""
-    lines = []
-    for paper, own in _by_paper(rows).items():
-        chapter = own[0].docname
-        lines.append(
-            f'<div class="scorecard-paper"><div><a href="{_link(page, chapter)}">'
-            f"{prose(titles[chapter])}</a> <small>{prose(paper.title())}, {_claims(own)}</small>"
-            f"</div>{_tally(own)}</div>"
-        )
-    return f'<div class="scorecard">{"".join(lines)}</div>'
+def main_results_by_paper(rows: Sequence[Row], page: str, titles: Mapping[str, str]) -> str:
+    """List each paper's main results, under a link to its chapter."""
+    papers = "".join(
+        f'<div class="scorecard-paper"><a href="{link(page, own[0].docname)}">'
+        f"{prose(titles[own[0].docname])}</a> <small>{prose(paper.title())}</small>"
+        f"{_main_results(own, page)}</div>"
+        for paper, own in by_paper(rows).items()
+    )
+    return f'<div class="scorecard">{papers}</div>'
 
 
 def full_scorecard(rows: Sequence[Row], page: str) -> dict[str, str]:
-    """List every verdict, under the name of its paper."""
-    return {
-        paper.title(): f'<div class="verdict-summary">{_tally(own)}{_listing(own, page)}</div>'
-        for paper, own in _by_paper(rows).items()
+    """List every verdict, under the name of its paper. The main results come first."""
+    listings = {
+        paper.title(): _listing(sorted(own, key=lambda row: not row.main), page) + _tally(own)
+        for paper, own in by_paper(rows).items()
     }
+    return {name: f'<div class="verdict-summary">{text}</div>' for name, text in listings.items()}
 
 
-def _folded(title: str, rows: Sequence[Row], page: str) -> str:
-    return f"<details><summary>{title}</summary>{_listing(rows, page)}</details>" if rows else ""
-
-
-def _by_paper(rows: Iterable[Row]) -> dict[str, list[Row]]:
+def by_paper(rows: Iterable[Row]) -> dict[str, list[Row]]:
     papers: dict[str, list[Row]] = {}
     for row in rows:
         papers.setdefault(row.paper, []).append(row)
     return papers
 
 
-def _claims(rows: Sequence[Row]) -> str:
-    return "claim" if len(rows) == 1 else f"{len(rows)} claims"
-
-
-def _link(page: str, docname: str) -> str:
+def link(page: str, docname: str) -> str:
     return relative_uri(f"{page}.html", f"{docname}.html")
+
+
+def marks(row: Row) -> str:
+    return f'<span class="verdict-marks">{badge(row.verdict)}{CERTIFIED * row.certified}</span>'
+
+
+def _folded(title: str, rows: Sequence[Row], page: str) -> str:
+    return f"<details><summary>{title}</summary>{_listing(rows, page)}</details>" if rows else ""
 
 
 def _links(rows: Sequence[Row], page: str) -> str:
     labels = as_a_series([row.item for row in rows])
     return ", ".join(
-        f'<a href="{_link(page, row.docname)}#{row.anchor}">{prose(label)}</a>'
+        f'<a href="{link(page, row.docname)}#{row.anchor}">{prose(label)}</a>'
         for row, label in zip(rows, labels, strict=True)
     )
 
 
 def _tally(rows: Sequence[Row]) -> str:
     counts = Counter(row.verdict for row in rows)
-    present = [(word, colour, counts[word]) for word, colour in COLOURS.items() if counts[word]]
-    bar = "".join(f'<span style="flex: {n}; background: {c}"></span>' for _, c, n in present)
-    key = " ".join(
-        f'<span><i style="background: {colour}"></i><b>{count}</b> {word}</span>'
-        for word, colour, count in present
-    )
-    return f'<div class="tally-bar" aria-hidden="true">{bar}</div><div class="tally">{key}</div>'
+    words = ", ".join(f"{counts[word]} {word}" for word in COLOURS if counts[word])
+    certified = sum(row.certified for row in rows)
+    return f'<p class="tally">In all: {words}. Certified: {certified}.</p>'
+
+
+def _instead(row: Row) -> str:
+    return f" <em>{instead_title(row.verdict)}:</em> {prose(row.instead)}" if row.instead else ""
+
+
+def _lines(rows: Iterable[Row]) -> list[list[Row]]:
+    """Group the items that share a verdict and its words."""
+    lines: dict[tuple[object, ...], list[Row]] = {}
+    for row in rows:
+        key = row.verdict, row.summary, row.instead, row.main, row.certified
+        lines.setdefault(key, []).append(row)
+    return list(lines.values())
+
+
+def _as_list(entries: Iterable[tuple[Row, str]]) -> str:
+    items = "".join(f"<li>{marks(row)}<div>{text}</div></li>" for row, text in entries)
+    return f'<ul class="verdict-list">{items}</ul>' if items else ""
+
+
+def _main_results(rows: Sequence[Row], page: str, with_repairs: bool = False) -> str:
+    entries = []
+    for line in _lines(sorted((row for row in rows if row.main), key=lambda row: row.place)):
+        row = line[0]
+        outcome = f"<strong>{_OUTCOMES.get(row.verdict, 'Holds')}</strong> ({_links(line, page)})."
+        statement = prose(str(row.main).rstrip(".") + ".")
+        entries.append((row, f"{statement} {outcome}{_instead(row) * with_repairs}"))
+    return _as_list(entries)
 
 
 def _listing(rows: Sequence[Row], page: str) -> str:
-    """List the rows. Items that share a verdict and its words share a line."""
-    lines: dict[tuple[str, str, str | None], list[Row]] = {}
-    for row in rows:
-        lines.setdefault((row.verdict, row.summary, row.instead), []).append(row)
-    items = "".join(
-        f"<li>{badge(verdict)}<div>{_links(line, page)}. {prose(summary)}"
-        f"{f' <em>What is true:</em> {prose(instead)}' if instead else ''}</div></li>"
-        for (verdict, summary, instead), line in lines.items()
+    return _as_list(
+        (line[0], f"{_links(line, page)}. {prose(line[0].summary)}{_instead(line[0])}")
+        for line in _lines(rows)
     )
-    return f'<ul class="verdict-list">{items}</ul>' if items else ""

@@ -3,12 +3,13 @@
 import copy
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import count, groupby
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 
-from booktools import BookError, scorecards
+from booktools import BookError, gallery, scorecards
 from booktools.verdicts import Row
 
 _LEAD_IN = re.compile(r"\A\s*\*\*Solution\b[^*]*\*\*[.:]?\s*")
@@ -36,16 +37,23 @@ def title(notebook: NotebookNode) -> str:
     return next(headings, "")
 
 
-def expand(
-    notebook: NotebookNode, page: str, rows: Sequence[Row], titles: Mapping[str, str]
-) -> NotebookNode:
+@dataclass(frozen=True)
+class Contents:
+    """What a page may show of the whole book."""
+
+    rows: Sequence[Row] = ()
+    figures: Sequence[gallery.Figure] = ()
+    titles: Mapping[str, str] = field(default_factory=dict)
+
+
+def expand(notebook: NotebookNode, page: str, book: Contents) -> NotebookNode:
     """Return a copy with its solutions folded, its captions marked and its verdicts listed."""
     notebook = copy.deepcopy(notebook)
     for first in notebook.cells[:1]:
         first.source = first.source.removeprefix(NO_NUMBERING)
     cells: list[NotebookNode] = []
     for is_solution, group in groupby(notebook.cells, lambda cell: "solution" in _tags(cell)):
-        run = [new for cell in group for new in _expand_cell(cell, page, rows, titles)]
+        run = [new for cell in group for new in _expand_cell(cell, page, book)]
         cells += _drop_down(run, page) if is_solution else run
     notebook.cells = cells
     # New cells have ids, which older versions of the format do not allow.
@@ -64,10 +72,10 @@ def _label_theorems(cells: Sequence[NotebookNode], page: str) -> None:
             cell.source = _UNLABELLED.sub(lambda opening: opening[0] + next(labels), cell.source)
 
 
-def _expand_cell(
-    cell: NotebookNode, page: str, rows: Sequence[Row], titles: Mapping[str, str]
-) -> Iterator[NotebookNode]:
-    tags = _tags(cell)
+def _expand_cell(cell: NotebookNode, page: str, book: Contents) -> Iterator[NotebookNode]:
+    tags, rows = _tags(cell), book.rows
+    if anchors := cell.metadata.pop("anchors", []):
+        yield _html("".join(f'<span id="{anchor}"></span>' for anchor in anchors))
     if "caption" in tags:
         yield from (_html('<div class="figure-caption">'), cell, _html("</div>"))
     else:
@@ -77,10 +85,17 @@ def _expand_cell(
             raise BookError(f"{page} has a verdict-summary tag, but records no verdict.")
         yield _html(scorecards.chapter_summary(own, page))
     if "scorecard" in tags:
-        yield _html(scorecards.counts_by_paper(rows, page, titles))
+        yield _html(scorecards.main_results_by_paper(rows, page, book.titles))
     if "full-scorecard" in tags:
-        for paper, listing in scorecards.full_scorecard(rows, page).items():
-            yield from (new_markdown_cell(f"## {paper}"), _html(listing))
+        yield from _sections(scorecards.full_scorecard(rows, page))
+    if "gallery" in tags:
+        yield _html(gallery.index(book.figures, rows))
+        yield from _sections(gallery.cards(book.figures, rows, page))
+
+
+def _sections(bodies: Mapping[str, str]) -> Iterator[NotebookNode]:
+    for heading, markup in bodies.items():
+        yield from (new_markdown_cell(f"## {heading}"), _html(markup))
 
 
 def _drop_down(cells: list[NotebookNode], page: str) -> list[NotebookNode]:

@@ -21,13 +21,17 @@ class Row:
     instead: str | None
     docname: str
     anchor: str
+    main: str | None
+    certified: bool
+    place: int
 
     @property
     def url(self) -> str:
         return f"{self.docname}.html#{self.anchor}"
 
-    def as_json(self) -> dict[str, str]:
-        return {key: getattr(self, key) for key in ("paper", "item", "verdict", "summary", "url")}
+    def as_json(self) -> dict[str, str | bool]:
+        keys = ("paper", "item", "verdict", "summary", "url", "certified")
+        return {key: getattr(self, key) for key in keys}
 
 
 def gather(notebooks: Mapping[str, NotebookNode]) -> list[Row]:
@@ -65,7 +69,9 @@ def _anchored_rows(docname: str, notebook: NotebookNode) -> list[Row]:
                 anchor = _new_anchor(item, {row.anchor for row in rows})
                 output.data["text/html"] = f'<span id="{anchor}"></span>{output.data["text/html"]}'
                 about = (record["verdict"], record["summary"], record["instead"])
-                rows.append(Row(record["paper"], item, *about, docname, anchor))
+                # Notebooks that an earlier release saved have neither key.
+                standing = record.get("main"), record.get("certified", False), len(rows)
+                rows.append(Row(record["paper"], item, *about, docname, anchor, *standing))
     return rows
 
 

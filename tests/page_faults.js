@@ -11,6 +11,8 @@ async () => {
 
   for (const details of all("details")) details.open = true;
   for (const folded of all(".toggle-hidden")) folded.classList.remove("toggle-hidden");
+  for (const section of all("section")) section.style.contentVisibility = "visible";
+  for (const image of all("img")) image.loading = "eager";
   await Promise.all(all("img").map((image) => image.decode().catch(() => {})));
   await document.fonts.ready;
 
@@ -62,6 +64,13 @@ async () => {
   }
   for (const element of all("table, img, svg")) {
     if (isClipped(element)) report("clipped", element.alt ?? element.textContent);
+  }
+  if (innerWidth >= 1280) {
+    for (const text of all(".cell pre, .cell_output .output, .cell_output table")) {
+      const box = text.matches("table") ? text.parentElement : text;
+      if (box.scrollWidth > box.clientWidth + 1 && !text.querySelector(":scope > mjx-container"))
+        report("cut off", text.textContent);
+    }
   }
   return [...new Set(faults)];
 };

@@ -26,7 +26,8 @@ from matplotlib.figure import Figure
 figure, png = Figure(figsize=(7, 3)), io.BytesIO()
 figure.subplots().plot([0, 1], [0, RATE])
 figure.savefig(png)
-display({"image/png": png.getvalue(), "text/plain": f'A "line" <rising> to {RATE}'}, raw=True)
+words = f'A "line" <rising> to {RATE}'
+display({"image/png": png.getvalue(), "text/plain": words}, raw=True)
 """
 VERDICTS = r"""
 import sympy
@@ -36,13 +37,21 @@ from rates import RATE
 claims = epi.Claims("sample")
 beta = sympy.Symbol("beta")
 rate = epi.close("the rate $r$", RATE, 0.25, abs_tol=0.1)
-square = epi.identical("a square", (beta + 1) ** 9, sympy.expand((beta + 1) ** 9))
+square = epi.identical("a power", (beta + 1) ** 9, sympy.expand((beta + 1) ** 9))
 claims.reproduced(["Figure 10", "Figure 2"], f"The rate is $r = {RATE}$.", rate)
-claims.refuted("Theorem 1", "<b>Not</b> so</script> for $r<1$.", rate, square, instead="$r>0$.")
-claims.corrected("Equation (3)", "A sign is wrong.", epi.differs("the sign", beta, -beta))
+claims.refuted(
+    "Theorem 1", "<b>Not</b> so</script> for $r<1$.", rate, decided_by=square,
+    instead="$r>0$.", main="It <b>always</b> grows",
+)
+claims.restored("Equation (4)", "A bar is lost.", square, instead="So.")
+claims.corrected("Equation (3)", "A sign is wrong.", epi.differs("sign", beta, -beta))
 """
 EXERCISE = "```{exercise} Doubling\n:label: doubling\n\nFind $2r$.\n```"
 THEOREM = "```{prf:theorem} Growth\n:nonumber:\n\nIf $r > 0$ then $I$ grows.\n```"
+FALSE = THEOREM.replace(":nonumber:", ":nonumber:\n:class: false-statement")
+LONG = "\n\n".join(
+    rf"Step ${n}$ gives $\frac{{x^{{{n}}}}}{{1 + \frac{{a}}{{b}}}}$." for n in range(60)
+)
 PAGES = {
     "index": [
         text("# Front\n\nA [theorem](sample.ipynb#claim-theorem-1) fails."),
@@ -59,12 +68,21 @@ PAGES = {
         text("|" + " heading |" * 14 + "\n|" + "---|" * 14 + "\n|" + r" $\beta S/N$ |" * 14),
         code("sympy.expand((beta + 1) ** 20)"),
         text(THEOREM),
+        text(FALSE),
         text(EXERCISE),
         text("**Solution.** Double $r$.", "solution"),
         code("print('twice', 2 * RATE)", "solution"),
         text("After the solution. See [the line](#claim-figure-2)."),
     ],
     "scorecard": [text("# Scorecard"), text("All of them.", "full-scorecard")],
+    "gallery": [text("# Gallery"), text("Choose.", "gallery")],
+    "long": [
+        text(f"# Long\n\n## One\n\n{LONG}\n\n## Two\n\n{LONG}"),
+        code(
+            "import epilib as epi\nepi.Claims('long').proved('End', 'So.', epi.holds('it', True))"
+        ),
+        text(f"## Three\n\n{LONG}"),
+    ],
 }
 
 
@@ -96,14 +114,17 @@ def copy(sample, tmp_path):
 
 
 def test_scorecard_has_a_row_for_each_item_in_natural_order(sample):
-    rows = scorecard(sample)
-    assert [row["item"] for row in rows] == ["Equation (3)", "Figure 2", "Figure 10", "Theorem 1"]
+    rows = [row for row in scorecard(sample) if row["paper"] == "sample"]
+    items = ["Equation (3)", "Equation (4)", "Figure 2", "Figure 10", "Theorem 1"]
+    assert [row["item"] for row in rows] == items
+    assert [row["certified"] for row in rows] == [False] * 4 + [True]
     assert rows[-1] == {
         "paper": "sample",
         "item": "Theorem 1",
         "verdict": "refuted",
         "summary": "<b>Not</b> so</script> for $r<1$.",
         "url": "book/sample.html#claim-theorem-1",
+        "certified": True,
     }
     assert not any(is_broken(f"{sample.as_uri()}/{row['url']}") for row in rows)
 
@@ -127,15 +148,61 @@ def test_front_matter_for_jupyterlab_stays_out_of_the_page(sample):
     assert "equation: false" not in (sample / "book" / "sample.html").read_text("utf-8")
 
 
-def test_summary_shows_departures_and_folds_the_rest(reader, sample):
-    summary = reader.open(sample / "book" / "sample.html").locator(".verdict-summary")
-    assert summary.locator(".tally > span").all_inner_texts() == [
-        "2 reproduced",
-        "1 corrected",
-        "1 refuted",
+@pytest.mark.parametrize("name", ["sample", "index"])
+def test_a_summary_leads_with_the_main_results(reader, sample, name):
+    summary = reader.open(sample / "book" / f"{name}.html").locator(".verdict-list").first
+    assert summary.locator("a").all_inner_texts() == ["Theorem 1"]
+    assert "It <b>always</b> grows. False as printed" in summary.inner_text()
+    assert summary.locator(".verdict-certified").is_visible()
+
+
+def test_damage_to_our_copy_is_listed_with_what_is_sound(reader, sample):
+    folds = reader.open(sample / "book" / "sample.html").locator(".verdict-summary details")
+    assert [fold.locator("a").all_text_contents() for fold in folds.all()] == [
+        ["Equation (3)"],
+        ["Equation (4)", "Figures 2", "10"],
     ]
-    assert summary.locator("a:visible").all_inner_texts() == ["Theorem 1", "Equation (3)"]
-    assert "<b>Not</b> so</script>" in summary.inner_text()
+
+
+def test_a_false_statement_looks_unlike_a_true_one(reader, sample):
+    titles = reader.open(sample / "book" / "sample.html").locator(".proof > .admonition-title")
+    true, false = titles.evaluate_all("all => all.map(e => getComputedStyle(e).backgroundColor)")
+    assert false == "rgb(196, 48, 43)" != true
+
+
+def test_the_gallery_leads_from_a_number_to_the_figure(reader, sample):
+    page = reader.open(sample / "book" / "gallery.html")
+    page.get_by_label("Figure 2", exact=True).click()
+    card = page.locator(":target")
+    assert card.locator(".verdict-badge").all_inner_texts() == ["reproduced"]
+    picture = card.locator("img").get_attribute("src")
+    card.locator("img").click()
+    page.wait_for_url("**/sample.html#*")
+    assert page.locator(":target + .cell img").get_attribute("src") == picture
+
+
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_a_link_to_a_verdict_lands_on_it(reader, sample, viewport):
+    page = reader.page
+    page.set_viewport_size(viewport)
+    page.goto(f"{sample.as_uri()}/book/long.html#claim-end")
+    page.evaluate("async () => { await MathJax.startup.promise; }")
+    assert 0 <= page.locator(".verdict").bounding_box()["y"] < 200
+
+
+def test_printing_sets_the_formulas_that_still_wait(reader, sample):
+    # With no pause ever ending, no formula is set until the page is printed.
+    reader.page.add_init_script("MessagePort.prototype.postMessage = () => {}")
+    reader.page.goto(f"{sample.as_uri()}/book/long.html")
+    assert reader.page.locator("mjx-container").count() == 0
+    reader.page.pdf()
+    assert reader.page.locator("mjx-container").count() == 360
+
+
+def test_loading_lays_out_no_section_that_is_out_of_sight(sample):
+    assert "checkVisibility" in (sample / "_static/scripts/pydata-sphinx-theme.js").read_text(
+        "utf-8"
+    )
 
 
 def test_figure_has_its_text_and_its_caption(reader, sample):
@@ -161,12 +228,13 @@ def test_solution_drops_down_with_its_output(reader, sample):
         (r'<span class="math">\(\nonsense\)</span>', "MathJax error"),
         (r'<span class="math">\(x^1^2\)</span>', "MathJax error"),
         ('<a href="index.html#nowhere">there</a>', "broken link"),
+        (f'<div class="cell"><pre>{"x" * 120}</pre></div>', "cut off"),
         ('<img src="../_static/file.png">', "no alt text"),
         (rf'<p style="overflow: hidden" class="math">\[{WIDE}\]</p>', "clipped equation"),
     ],
 )
 def test_the_page_check_notices(reader, sample, markup, fault):
-    page = reader.open(sample / "book" / "index.html", PHONE)
+    page = reader.open(sample / "book" / "index.html", DESKTOP if fault == "cut off" else PHONE)
     page.locator("article h1").evaluate("(h, m) => h.insertAdjacentHTML('afterend', m)", markup)
     page.evaluate("MathJax.typesetPromise()")
     assert fault in {found.partition(":")[0] for found in page_faults(page)}
@@ -188,7 +256,7 @@ def test_rebuild_shows_new_numbers_and_a_binder_button_under_github_actions(copy
     )
     page = (html / "book" / "sample.html").read_text("utf-8")
     assert "twice 0.625" in page
-    assert "r = 0.3125" in scorecard(html)[1]["summary"]
+    assert "r = 0.3125" in scorecard(html)[2]["summary"]
     link = "https://mybinder.org/v2/gh/example/epidemics/trunk?urlpath=lab/tree/book/sample.ipynb"
     assert f'href="{link}"' in page
 
@@ -230,7 +298,7 @@ def test_a_verdict_must_be_unique_and_on_the_page(sample):
     with pytest.raises(BookError, match=r"sample, Equation \(3\) has two verdicts"):
         verdicts.gather({"a": chapter(), "b": chapter()})
     hidden = chapter()
-    hidden.cells[2].metadata.tags = ["remove-cell"]
+    next(c for c in hidden.cells if "Claims" in c.source).metadata.tags = ["remove-cell"]
     with pytest.raises(BookError, match="removes the verdict"):
         verdicts.gather({"a": hidden})
 
@@ -238,7 +306,7 @@ def test_a_verdict_must_be_unique_and_on_the_page(sample):
 def test_a_heading_cannot_be_folded_into_a_solution(tmp_path):
     notebook = execution.read(write_notebook(tmp_path / "a.ipynb", text("## Next", "solution")))
     with pytest.raises(BookError, match="inside a solution"):
-        tags.expand(notebook, "a", [], {})
+        tags.expand(notebook, "a", tags.Contents())
 
 
 def test_refresh_is_repeatable_and_leaves_a_failing_notebook_alone(tmp_path):

@@ -7,6 +7,7 @@ import pytest
 from book_support import ROOT, toc_pages
 
 from booktools.execution import read
+from epilib._claims.record import METADATA_KEY
 
 
 def labels(kind, numbers):
@@ -49,6 +50,46 @@ def test_every_figure_and_theorem_has_a_verdict(rows, paper):
         if not any(re.match(rf"{re.escape(label)}(?!\.?\d)", item) for item in recorded)
     ]
     assert missing == []
+
+
+@pytest.mark.parametrize("paper", ITEMS)
+def test_the_gallery_has_every_figure(site, paper):
+    page = (site / "book" / "gallery.html").read_text("utf-8")
+    shown = {f"Figure {n}" for n in re.findall(rf'id="{paper}-figure-(\d+)', page)}
+    assert shown == {label for label in ITEMS[paper] if label.startswith("Figure")}
+
+
+def verdicts_of(paper):
+    cells = read(ROOT / "book" / f"{paper}.ipynb").cells
+    metadata = (out.get("metadata", {}) for cell in cells for out in cell.get("outputs", []))
+    return [each[METADATA_KEY] for each in metadata if METADATA_KEY in each]
+
+
+@pytest.mark.parametrize("paper", ITEMS)
+def test_a_refutation_is_certified_and_has_a_floating_point_witness(paper):
+    refuted = [each for each in verdicts_of(paper) if each["verdict"] == "refuted"]
+    assert [
+        each["items"] for each in refuted if not (each["certified"] and each["witnessed"])
+    ] == []
+
+
+def test_the_scorecard_marks_every_refutation_as_certified(rows):
+    assert {row["certified"] for row in rows if row["verdict"] == "refuted"} == {True}
+
+
+@pytest.mark.parametrize("paper", ITEMS)
+def test_a_summary_has_a_few_main_results_to_lead_with(paper):
+    assert 2 <= sum(bool(each["main"]) for each in verdicts_of(paper)) <= 7
+
+
+@pytest.mark.parametrize("paper", ITEMS)
+def test_a_false_statement_says_so_in_its_title_and_its_look(paper):
+    text = "\n".join(cell.source for cell in read(ROOT / "book" / f"{paper}.ipynb").cells)
+    boxes = re.findall(r"^```+\{prf:\w+\}(.*)\n((?::.*\n)*)", text, re.M)
+    false = [title for title, options in boxes if "false-statement" in options]
+    assert false == [title for title, _ in boxes if title.startswith(" False as printed")]
+    refuted = (each["items"][0] for each in verdicts_of(paper) if each["verdict"] == "refuted")
+    assert false or not any(item.startswith("Theorem") for item in refuted)
 
 
 def test_nothing_is_left_unchecked(rows):
