@@ -65,7 +65,7 @@ def _fit(work: Work, i: int, h: float) -> float:
     bend = 2 * rise - first - h * work.slopes[6, i]
     c = work.quartic[i]
     c[0], c[1], c[2], c[3], c[4] = y, first, bend + top - first + rise, -bend - 2 * top, top
-    return abs(error)
+    return float(abs(error))
 
 
 def _movement(native: NativeModel, work: Work, h: float, rtol: float) -> float:
