@@ -1,46 +1,43 @@
 """Print the tables of docs/speed.md: ``python -m benchmarks [PART ...]``."""
 
 import argparse
-import itertools
+import importlib
 import os
 import platform
-import runpy
 
 from benchmarks.measure import HEADINGS, print_table
 
-
-def peers() -> None:
-    from benchmarks import delayed, ordinary
-
-    print_table(HEADINGS, itertools.chain(ordinary.rows(), delayed.rows()))
-
-
-def growth() -> None:
-    from benchmarks import scaling
-
-    print_table(scaling.HEADINGS, scaling.rows())
-
-
-def waits() -> None:
-    from benchmarks import waiting
-
-    print_table(waiting.HEADINGS, waiting.rows())
+# Each module has `rows`, and `HEADINGS` unless it races a peer. Only those chosen are loaded.
+PARTS = {
+    "peers": ("ordinary", "delayed"),
+    "growth": ("scaling",),
+    "r0": ("reproduction",),
+    "orbits": ("orbits",),
+    "waits": ("waiting",),
+    "pages": ("pages",),
+    "sliders": ("explorers",),
+    "marking": ("marking",),
+}
 
 
-def sliders() -> None:
-    runpy.run_module("benchmarks.explorers", run_name="__main__")
+def run(part: str) -> None:
+    modules = [importlib.import_module(f"benchmarks.{name}") for name in PARTS[part]]
+    if part == "sliders":
+        modules[0].main([])
+    else:
+        rows = (row for module in modules for row in module.rows())
+        print_table(getattr(modules[0], "HEADINGS", HEADINGS), rows)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, growth, waits, sliders)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; the default is all")
-    chosen = parser.parse_args().parts or list(parts)
-    if unknown := [name for name in chosen if name not in parts]:
-        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(parts)}")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; the default is all")
+    chosen = parser.parse_args().parts or list(PARTS)
+    if unknown := [name for name in chosen if name not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}; choose from {', '.join(PARTS)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     for name in chosen:
-        parts[name]()
+        run(name)
 
 
 if __name__ == "__main__":

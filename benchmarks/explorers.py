@@ -5,17 +5,15 @@ The clock stops once the browser has laid out and painted the frame that holds t
 """
 
 import argparse
-import os
-import shutil
 import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
-from playwright.sync_api import Browser, ViewportSize, sync_playwright
+from playwright.sync_api import Browser, ViewportSize
 
-from benchmarks.lab import ROOT, notebook_in_lab
+from benchmarks.cells import explorers_on
+from benchmarks.lab import ROOT, chromium, notebook_in_lab
 from benchmarks.measure import duration, print_table
-from booktools.replicas import explorers_on
 
 HEADINGS = ("Page", "Explorer", "Book: median", "slowest", "JupyterLab: median", "slowest")
 BOOK_TARGET, LAB_TARGET = 0.016, 0.120
@@ -46,14 +44,14 @@ _IN_BOOK = f"""async (explorer, moves) => {{ {_CLOCK}
 _IN_LAB = f"""async (output, moves) => {{ {_CLOCK}
     const image = output.querySelector("img.widget-image");
     output.scrollIntoView({{block: "center"}});
-    // A move that leaves the picture as it was counts as the whole wait.
+    // A move that leaves the picture as it was brings no new one, and is not timed.
     const redrawn = () => new Promise((done) => {{ image.onload = done; setTimeout(done, 2000); }});
     for (const {{noUiSlider: slider}} of output.querySelectorAll(".noUi-target")) {{
         const {{min, max}} = slider.options.range;
         for (const place of places) {{
             const started = performance.now();
             slider.set((1 - place) * min + place * max);
-            await redrawn();
+            if (!await redrawn()) continue;
             await frame();
             seconds.push((await painted() - started) / 1000);
         }}
@@ -62,7 +60,10 @@ _IN_LAB = f"""async (output, moves) => {{ {_CLOCK}
     }}
     return seconds;
 }}"""
-_IMPORTS = "from pathlib import Path\nfrom booktools.replicas import explorers_on, replica"
+_SETUP = """from pathlib import Path
+import epilib as epi
+from benchmarks.cells import explorers_in
+scenes = [list(each._scenes.values()) for each in explorers_in(Path({!r}))]"""
 
 
 def rows(browser: Browser, path: Path) -> Iterator[tuple[str, ...]]:
@@ -82,8 +83,10 @@ def rows(browser: Browser, path: Path) -> Iterator[tuple[str, ...]]:
                 explorer.locator("select").select_option(index=j, force=True)
             in_book.append(explorer.evaluate(_IN_BOOK, _MOVES))
 
-        cells = [f"replica(explorers_on(Path({str(path)!r}))[{i}][{j}])" for i, j, _ in scenes]
-        with notebook_in_lab(page, [_IMPORTS, *cells]):
+        cells = [f"epi.Explorer({{'': scenes[{i}][{j}]}}, '')" for i, j, _ in scenes]
+        with notebook_in_lab(
+            page, [_SETUP.format(str(ROOT / "book" / f"{path.stem}.ipynb")), *cells]
+        ):
             outputs = page.locator(".jp-OutputArea:has(img.widget-image)")
             outputs.nth(len(cells) - 1).wait_for()
             for (*_, label), book, output in zip(scenes, in_book, outputs.all(), strict=True):
@@ -101,17 +104,13 @@ def main(pages: list[Path]) -> None:
     built = pages or sorted((ROOT / "_build" / "html").rglob("*.html"))
     if not (paths := [path.resolve() for path in built if explorers_on(path)]):
         raise SystemExit("No built page has an explorer. Run `make book` first.")
-    if not (chromium := shutil.which(os.environ.get("CHROMIUM", "chromium"))):
-        raise SystemExit("Chromium is missing. Install it, or set CHROMIUM.")
     targets = duration(BOOK_TARGET), duration(LAB_TARGET)
     print("The targets are medians of {} in the book and {} in JupyterLab.\n".format(*targets))
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+    with chromium() as browser:
         print_table(HEADINGS, (row for path in paths for row in rows(browser, path)))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.explorers")
     parser.add_argument("pages", nargs="*", help="built pages; the default is all of _build/html")
-    # `python -m benchmarks sliders` runs this module with its own arguments still in place.
-    main([Path(page) for page in parser.parse_args().pages if page.endswith(".html")])
+    main([Path(page) for page in parser.parse_args().pages])

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import secrets
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import nbformat
-from playwright.sync_api import Page
+from playwright.sync_api import Browser, Page, sync_playwright
 
 ROOT = Path(__file__).parent.parent
 PATIENCE_IN_SECONDS = 300
@@ -43,6 +44,15 @@ _RUN_ALL = """async () => {
     await jupyterapp.commands.execute("notebook:run-all-cells");
     return jupyterapp.shell.currentWidget.model.toJSON().cells;
 }"""
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    """Start the browser that CHROMIUM names, or else the one on PATH."""
+    if not (path := shutil.which(os.environ.get("CHROMIUM", "chromium"))):
+        raise SystemExit("Chromium is missing. Install it, or set CHROMIUM.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
 
 
 @contextmanager

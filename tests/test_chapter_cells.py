@@ -1,12 +1,11 @@
 """A student can read each cell from what is on show, and can run any cell again."""
 
-import ast
 import copy
-import symtable
 
 import pytest
 from book_support import ROOT, code, write_notebook
 
+from benchmarks.cells import global_names
 from booktools.execution import execute, read
 
 LONGEST_LINE, LONGEST_CELL = 88, 35
@@ -21,24 +20,6 @@ def code_cells(notebook):
 
 def is_folded(cell):
     return any(tag.startswith(("hide-", "remove-")) for tag in cell.metadata.get("tags", []))
-
-
-def global_names(source):
-    """Return the global names that a cell binds, and those that it reads."""
-    tree = ast.parse(source)
-    for node in ast.walk(tree):
-        # From Python 3.12 a comprehension has no table of its own. A generator still has.
-        if isinstance(node, ast.DictComp):
-            node.elt = ast.Tuple([node.key, node.value], ast.Load())
-        if isinstance(node, ast.ListComp | ast.SetComp | ast.DictComp):
-            node.__class__ = ast.GeneratorExp
-    tables, bound, used = [symtable.symtable(ast.unparse(tree), "cell", "exec")], set(), set()
-    for table in tables:
-        tables += table.get_children()
-        for symbol in (each for each in table.get_symbols() if each.is_global()):
-            bound |= {symbol.get_name()} if symbol.is_assigned() or symbol.is_imported() else set()
-            used |= {symbol.get_name()} if symbol.is_referenced() else set()
-    return bound, used
 
 
 def unseen_names(cells):

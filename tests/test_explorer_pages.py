@@ -16,7 +16,8 @@ from book_support import DESKTOP, PHONE, ROOT, Reader, code, make, text, write_b
 from explorer_specimens import HOSTILE, SPECIMENS, Face
 from PIL import Image
 
-from booktools.replicas import explorers_on, replica
+import epilib as epi
+from benchmarks.cells import explorers_in, explorers_on
 from epilib._explorers.formulas import evaluate
 
 CHAPTERS = ("dadlani", "lamessa", "setiawan", "hethcote", "balogh")
@@ -60,6 +61,16 @@ def path(request):
 
 
 @pytest.fixture(scope="module")
+def originals(path):
+    """The scenes of the page's explorers, as Python makes them."""
+    if path.stem == "specimens":
+        explorers = [specimen() for specimen in SPECIMENS]
+    else:
+        explorers = explorers_in(ROOT / "book" / f"{path.stem}.ipynb")
+    return [scene for explorer in explorers for scene in explorer._scenes.values()]
+
+
+@pytest.fixture(scope="module")
 def visitor(browser, path):
     """A reader on the page, with everything unfolded. A long chapter is slow to open, so once."""
     context = browser.new_context(viewport=DESKTOP, reduced_motion="reduce")
@@ -84,6 +95,7 @@ def page(visitor):
 UNFOLD = """() => {
     for (const explorer of document.querySelectorAll("epi-explorer"))
         for (let up = explorer; up; up = up.parentElement) if (up.open === false) up.open = true;
+    for (const s of document.querySelectorAll("section")) s.style.contentVisibility = "visible";
 }"""
 SHAPES = "e => [...e.querySelectorAll('.epi-series .epi-curve')].map(c => c.getAttribute('d'))"
 RUN = """({view}) => ({
@@ -121,7 +133,7 @@ def scenes_on(page, path, first_only=False):
 
 
 def name_of(scene):
-    return scene["label"] or scene["python"]["model"]
+    return scene["label"] or scene["title"]
 
 
 def extremes(scene):
@@ -167,9 +179,8 @@ def heights(values, scale):
     return np.clip((np.array(places) - low) / (high - low), -0.05, 1.05)
 
 
-def test_browser_agrees_with_simulate_at_every_preset(page, path):
-    for explorer, data in scenes_on(page, path):
-        [scene] = replica(data)._scenes.values()
+def test_browser_agrees_with_simulate_at_every_preset(page, path, originals):
+    for (explorer, data), scene in zip(scenes_on(page, path), originals, strict=True):
         for index, (label, values) in enumerate(
             [*scene.presets.items(), ("Reset", scene.defaults)]
         ):
@@ -231,9 +242,9 @@ def no_hang():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
-def test_no_end_or_corner_fails_under_a_kernel(path):
-    for scene in itertools.chain(*explorers_on(path)):
-        face, faults, pictures = Face(replica(scene)), [], set()
+def test_no_end_or_corner_fails_under_a_kernel(path, originals):
+    for scene, original in zip(itertools.chain(*explorers_on(path)), originals, strict=True):
+        face, faults, pictures = Face(epi.Explorer({"": original}, "")), [], set()
         with no_hang():
             for setting in extremes(scene):
                 for slider, value in zip(face.sliders, setting, strict=True):

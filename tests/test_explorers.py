@@ -21,13 +21,11 @@ from explorer_specimens import (
     choice,
     emptying,
     hostile,
-    jump_in_python,
     ordinary,
 )
 from PIL import Image
 
 import epilib as epi
-from booktools.replicas import explorers_on, replica
 from epilib._explorers.drawing import Drawing
 from epilib._explorers.page import METADATA_KEY
 
@@ -124,14 +122,6 @@ def test_output_has_a_widget_only_under_a_kernel(monkeypatch):
     monkeypatch.undo()
     importlib.import_module("ipykernel")
     assert "application/vnd.jupyter.widget-view+json" in decay()._repr_mimebundle_()[0]
-
-
-@pytest.mark.parametrize("specimen", [ordinary, jump_in_python])
-def test_replica_from_a_page_has_the_original_numbers(specimen, tmp_path):
-    explorer = specimen()
-    explorer.save(tmp_path / "saved.html")
-    [[scene]] = explorers_on(tmp_path / "saved.html")
-    assert repr(replica(scene)) == repr(explorer)
 
 
 def test_chart_leaves_its_figure_as_it_was():

@@ -74,21 +74,6 @@ def export(scene: Scene) -> dict[str, Any]:
         "entries": javascript(list(scene.entries.values()), names),
         "program": _program(model),
         "history": _history(scene),
-        "python": _recipe(scene),
-    }
-
-
-def _recipe(scene: Scene) -> dict[str, Any]:
-    """Return the model and the formulas, so that a page's numbers can be checked in Python."""
-    return {
-        "model": str(scene.model),
-        "entries": {name: sympy.srepr(formula) for name, formula in scene.entries.items()},
-        "history": {
-            name: sympy.srepr(entry) if isinstance(entry, sympy.Expr) else None
-            for name, entry in scene.history.items()
-        },
-        "readouts": [sympy.srepr(formula) for formula in scene.readouts.values()],
-        "markers": [list(map(sympy.srepr, chart.marker)) for chart in scene.charts],
     }
 
 
