@@ -43,6 +43,6 @@ def test_manifolds_keep_the_saddles_energy():
 
 def test_other_models_are_refused():
     with pytest.raises(epi.ModelError, match="planar"):
-        epi.limit_cycles(epi.equilibrium(HUTCHINSON, {"x": 1}, {"a": 2, "tau": 1}))
+        epi.manifolds(epi.equilibrium(HUTCHINSON, {"x": 1}, {"a": 2, "tau": 1}))
     with pytest.raises(epi.ModelError, match="only a saddle"):
         epi.manifolds(epi.equilibria(TREATED, TREATMENT | {"r": 5})[-1])

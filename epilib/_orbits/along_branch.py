@@ -64,13 +64,10 @@ class BranchCycles:
         """Return the cycles at a value, and add the family of each that is new."""
         found = [cycle for family in families for cycle in family.at(value)]
         for rest in self._rests(value):
-            if is_planar(rest):
-                seeds = surrounding_cycles(rest)
-            else:
-                seeds = attracting_cycles(rest, found)
+            seeds = surrounding_cycles(rest) if is_planar(rest) else attracting_cycles(rest, found)
             for seed in seeds:
                 if len(distinct([*found, seed])) > len(distinct(found)):
-                    new = self._followed(seed) if seed.multipliers.size else []
+                    new = self._followed(seed) if seed.parameters else []
                     found += [seed, *(cycle for family in new for cycle in family.at(value))]
                     families += new
         return distinct(found)
@@ -93,4 +90,4 @@ class BranchCycles:
         families = [*self._born]
         values = np.linspace(*self._span, 9).tolist()
         found = [(value, cycle) for value in values for cycle in self._search(value, families)]
-        return families, [(value, cycle) for value, cycle in found if not cycle.multipliers.size]
+        return families, [(value, cycle) for value, cycle in found if not cycle.parameters]

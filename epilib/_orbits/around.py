@@ -56,11 +56,13 @@ def _by_damping(rest: Equilibrium) -> Iterator[LimitCycle]:
     name = "pull" + "x" * max(map(len, (*model.variables, *model.parameters)))
     damped = _damped(rest, name, float(abs(root)))
     # A definition's own weight, 1 + pull, has to stay positive.
-    span = (-3.0 if len(model.states) == len(system_of(rest).form.names) else -0.9), 3.0
+    least = -3.0 if len(model.states) == len(system_of(rest).form.names) else -0.9
     with suppress(SolverError):
-        ends = 0, span[bool(root.real > 0)]
+        ends = 0, 3 if root.real > 0 else least
         points = branch(damped, name, ends, rest.state, rest.parameters).bifurcations
         for point in [each for each in points if each.frequency][:1]:
+            reach = 3 * abs(point.value) + 0.01
+            span = max(least, point.value - reach), point.value + reach
             for cycle in cycle_branch(point, name, span).at(0):
                 if found := Record.of_path(model, rest.parameters, cycle.path).cycle(cycle.period):
                     yield found

@@ -153,17 +153,25 @@ class Tracer:
         )
 
     def follow(
-        self, start: Node, heading: Node | float, progress: Callable[[], object]
+        self, start: Node, heading: Node | float, progress: Callable[[int], object]
     ) -> tuple[list[Node], End]:
         """Return the nodes from a start onwards: away from a node, or with a parameter's sign."""
         nodes = [start]
         try:
-            return nodes, self._extend(nodes, heading, progress)
+            end = self._extend(nodes, heading, progress)
         except SolverError as error:
-            return nodes, self._homoclinic(nodes, 1e-4) or End(str(error))
+            end = self._homoclinic(nodes, 1e-4) or End(str(error))
+        for count, node in enumerate(nodes[1:], 1):
+            try:
+                _ = node.multipliers
+            except SolverError as error:
+                # Beside a homoclinic orbit the multipliers give out before the orbits do.
+                return nodes[:count], end if end.kind == "homoclinic" else End(str(error))
+            progress(0)
+        return nodes, end
 
     def _extend(
-        self, nodes: list[Node], heading: Node | float, progress: Callable[[], object]
+        self, nodes: list[Node], heading: Node | float, progress: Callable[[int], object]
     ) -> End:
         length, widest = _FIRST, {"hopf": 0.0, "period doubling": 0.0}
         while len(nodes) < _MOST_STEPS:
@@ -183,7 +191,7 @@ class Tracer:
                     return self._merged(frame.moved(here, distance / 2 * tangent), kind)
             while True:
                 room = (self.high if tangent[-1] > 0 else self.low) - nodes[-1].value
-                if room == 0:
+                if room * tangent[-1] < 0 or room == 0:
                     return End(f"{self.name} reached the end of its range")
                 found, error = self._step(here, frame, tangent, length)
                 if found and error < 0.25:
@@ -193,7 +201,7 @@ class Tracer:
             length = min(length * (2 if error < 0.03 else 1.3 if error < 0.1 else 0.9), _LONGEST)
             if end := self._accept(nodes, self.node(found)):
                 return end
-            progress()
+            progress(1)
         return End(f"it took {_MOST_STEPS} steps")
 
     def _tangent(self, here: Profile, frame: Frame, behind: Node | float) -> Array:
@@ -277,13 +285,12 @@ class Tracer:
             if names[column] in model.compartments and first.profile.values[:, column].min() > 0:
                 nodes.append(self.where(last, new, lambda n, k=column: _least(n.profile, k)))
                 return End(f"{names[column]} would run empty during the cycle")
-        if (last.value - first.value) * (new.value - first.value) < 0 and last.resembles(
-            first, 0.2
-        ):
-            if first.resembles(again := self.with_value(last, new, first.value), 1e-5):
+        passes = (last.value - first.value) * (new.value - first.value) < 0
+        if passes and last.resembles(first, 0.2):
+            again = self.with_value(last, new, first.value)
+            if first.resembles(again, 1e-5):
                 nodes.append(again)
                 return CLOSED
-        _ = new.multipliers
         nodes.append(new)
         highest = abs(profile.values).max(axis=0)
         if (faded := profile.logs & (highest < 1e-7 * self.largest)).any():
@@ -298,7 +305,7 @@ class Tracer:
         return self._homoclinic(nodes, 1e-6)
 
     def _homoclinic(self, nodes: list[Node], tolerance: float) -> End | None:
-        """Return an end if the period grows, the parameter has settled and the orbit all but stops."""
+        """Return an end if the parameter has settled, and the orbit all but comes to a stop."""
         last, width = nodes[-1], self.high - self.low
         shorter = [k for k, n in enumerate(nodes) if 1.2 * n.profile.period < last.profile.period]
         if not shorter or last.profile.equations.forced:

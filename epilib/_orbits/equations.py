@@ -44,9 +44,11 @@ class Equations:
         self.outputs = self._compiled(form.outputs)
         self._lags = self._compiled([term.args[end] for term in form.memory for end in (1, -1)])
         tests = {test for formula in form.formulas for test in as_cases(formula).atoms(sympy.Rel)}
-        self.tests = sorted((each for each in tests if each.has(*self._symbols)), key=str)
-        self.switches = self._compiled([test.lhs - test.rhs for test in self.tests])
-        self.timed = [not test.has(*form.unknowns) for test in self.tests]
+        moving = sorted((each for each in tests if each.has(*self._symbols)), key=str)
+        written = dict(zip(form.unknowns[self.size :], form.memory, strict=True))
+        self.conditions = [str(test.xreplace(written)) for test in moving]
+        self.switches = self._compiled([test.lhs - test.rhs for test in moving])
+        self.timed = [not test.has(*form.unknowns) for test in moving]
 
     def __reduce__(self) -> tuple[Callable[[Model], "Equations"], tuple[Model]]:
         return equations_of, (self.model,)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -28,7 +31,7 @@ from epilib._tables import Tabulated, short
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SECONDS_BEFORE_PROGRESS = 20.0
+_SECONDS_BEFORE_PROGRESS = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,8 +218,6 @@ def cycle_branch(
     >>> [(round(cycle.maximum["x"] ** 2, 6), cycle.stable) for cycle in family.at(-0.75)]
     [(0.5, False), (1.5, True)]
     """
-    from tqdm import tqdm
-
     with np.errstate(all="ignore"):
         base = _base(start)
         name, span = checked_span(base.equations.model, parameter, span)
@@ -224,14 +225,31 @@ def cycle_branch(
         totals = conserved(base, tracer.typical)
         base = replace(base, totals=totals)
         base = replace(base, amounts=mean_totals(base))
-        with tqdm(unit=" cycles", delay=_SECONDS_BEFORE_PROGRESS, disable=not progress) as bar:
+        with _counter(progress) as count:
             if isinstance(start, Bifurcation):
-                nodes, ends = _from_hopf(tracer, base, start, bar.update)
+                nodes, ends = _from_hopf(tracer, base, start, count)
             elif isinstance(start, CycleBifurcation) and start.kind == "period doubling":
-                nodes, ends = _from_doubling(tracer, base, bar.update)
+                nodes, ends = _from_doubling(tracer, base, count)
             else:
-                nodes, ends = _both_ways(tracer, base, np.sign(span[1] - span[0]), bar.update)
+                nodes, ends = _both_ways(tracer, base, np.sign(span[1] - span[0]), count)
         return _analysed(tracer, nodes, ends)
+
+
+@contextmanager
+def _counter(shown: bool) -> Iterator[Callable[[int], None]]:
+    """Count cycles on a bar. It waits on processor time, so a busy machine prints no more."""
+    from tqdm import tqdm
+
+    began, found = time.thread_time(), 0
+
+    def count(more: int) -> None:
+        nonlocal found
+        found += more
+        if time.thread_time() - began >= _SECONDS_BEFORE_PROGRESS:
+            bar.update(found - bar.n)
+
+    with tqdm(unit=" cycles", delay=1e-3, disable=not shown) as bar:
+        yield count
 
 
 def _base(start: Any) -> Profile:
@@ -258,7 +276,8 @@ def _base(start: Any) -> Profile:
 
 def _tracer(base: Profile, name: str, span: tuple[float, float]) -> Tracer:
     place = base.equations.model.parameters.index(name)
-    if not min(span) <= (value := base.parameters[place]) <= max(span):
+    value, rounding = base.parameters[place], 1e-9 * abs(span[1] - span[0])
+    if not min(span) - rounding <= value <= max(span) + rounding:
         raise ModelError(f"the range of {name} must hold its value at the start, {value:.7g}")
     for end in span:
         far, near = base.equations.lags(
@@ -275,7 +294,9 @@ def _tracer(base: Profile, name: str, span: tuple[float, float]) -> Tracer:
 Traced = tuple[list[Node], tuple[End, End]]
 
 
-def _from_hopf(tracer: Tracer, base: Profile, point: Bifurcation, progress: Any) -> Traced:
+def _from_hopf(
+    tracer: Tracer, base: Profile, point: Bifurcation, progress: Callable[[int], None]
+) -> Traced:
     mode = np.array([point.eigenvector[name] for name in base.equations.names])
     # A variable that rests at zero has no size but the one that the others lend it.
     lent = tracer.largest > 1e-9 * abs(mode)
@@ -287,7 +308,7 @@ def _from_hopf(tracer: Tracer, base: Profile, point: Bifurcation, progress: Any)
     return nodes, (End("the cycle shrinks to an equilibrium, at a Hopf point", "hopf", origin), end)
 
 
-def _from_doubling(tracer: Tracer, single: Profile, progress: Any) -> Traced:
+def _from_doubling(tracer: Tracer, single: Profile, progress: Callable[[int], None]) -> Traced:
     base = twice(single)
     # Over two turns the multiplier is 1, so any push that changes sign excites its mode.
     push = np.random.default_rng(0).standard_normal(single.coordinates.shape)
@@ -300,7 +321,9 @@ def _from_doubling(tracer: Tracer, single: Profile, progress: Any) -> Traced:
     return nodes, (End(reason, "period doubling", origin), end)
 
 
-def _both_ways(tracer: Tracer, base: Profile, sign: float, progress: Any) -> Traced:
+def _both_ways(
+    tracer: Tracer, base: Profile, sign: float, progress: Callable[[int], None]
+) -> Traced:
     start = tracer.node(base)
     onward, last = tracer.follow(start, sign, progress)
     if last == CLOSED:

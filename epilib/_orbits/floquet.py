@@ -20,7 +20,7 @@ def multipliers(profile: Profile) -> Complex:
     """Return the multipliers, largest first, without the 1 of the phase or of a total."""
     # A disturbance can change fast where the orbit does not, so it needs a mesh of its own.
     parts = abs(profile.exponents()).max(axis=1, initial=0) / MOST_GROWTH
-    budget = 40 if profile.memory else 8000 / profile.equations.size**2
+    budget = 40 if profile.memory else min(2000, 1e5 / profile.equations.size**2)
     parts *= min(1, budget / (parts.sum() or 1))
     if parts.max() > 1:
         profile = profile.on(profile.mesh.divided(parts))
@@ -98,10 +98,10 @@ def _with_memory(profile: Profile) -> Complex:
     found = _leading(turn, len(past), _LEADING + trivial)
     found = found[np.argsort(abs(found - 1))]
     ones, others = found[:trivial], found[trivial:]
-    if (error := abs(ones - 1).max(initial=0)) > 0.05:
+    if abs(ones - 1).max(initial=0) > 0.3 or abs(ones.prod() - 1) > 0.05:
         raise SolverError("the cycle is too sensitive for its multipliers to be computed")
     # Beside a fold, a double 1 splits by the square root of the error, but keeps its product.
-    if len(others) and abs(others[0] - 1) < 1000 * error:
+    if len(others) and abs(others[0] - 1) < 1000 * abs(ones.prod() - 1):
         partner = others[0] * ones.prod()
         if abs(partner.imag) < 1e-12:
             others[0] = partner.real
@@ -121,9 +121,10 @@ def _leading(apply: Callable[[Array], Array], size: int, wanted: int) -> Complex
             images = np.hstack([images, block])
         values, vectors = np.linalg.eig(basis.T @ images)
         moduli = np.sort(abs(values))[::-1]
-        least = np.clip(moduli[:wanted].min(initial=1), 1e-6, 0.9) * (1 - 1e-9)
+        least = min(moduli[:wanted].min(initial=1), 0.9) * (1 - 1e-9)
         values, vectors = values[abs(values) >= least], vectors[:, abs(values) >= least]
         errors = np.linalg.norm(images @ vectors - basis @ vectors * values, axis=0)
+        errors[abs(values) < 1e-6] = 0
         if goal >= size or (errors < 1e-9 + 1e-14 * abs(images).max()).all():
             return np.asarray(values, complex)
         goal += _BLOCK * (goal // (2 * _BLOCK))

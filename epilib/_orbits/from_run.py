@@ -71,26 +71,25 @@ def _autonomous(whole: Record) -> LimitCycle:
         # Close in on the last turns, until each has output times enough.
         while (found := record.returns()) and 4 * found[-1][0] < end - record.t[0]:
             record = record.again(end - 3 * found[-1][0], end)
-    if not (np.ptp(record.late, axis=0) > 1e-6 * abs(record.late).max(axis=0)).any():
+    if not record.moving.any():
         raise record.failure(None)
     candidates: list[tuple[float, float]] = []
     for period, miss in record.returns():
         if not candidates or 2 * max(miss, 5e-4) < candidates[0][1]:
             candidates.insert(0, (period, miss))
     for period, _ in candidates:
-        near = record
-        if not record.equations.windows:
-            near = record.again(end - period, end)
-        if (cycle := near.cycle(period)) and (cycle.stable or _lingers(record, period)):
-            if not (abs(cycle.multipliers - 1) < 1e-7).any():
-                return cycle
+        near = record if record.equations.windows else record.closely(end - period, end)
+        cycle = near.cycle(period)
+        isolated = cycle and not (abs(cycle.multipliers - 1) < 1e-7).any()
+        if cycle and isolated and (cycle.stable or _lingers(record, period)):
+            return cycle
     raise record.failure(candidates[-1][0] if candidates else None)
 
 
 def _lingers(record: Record, period: float) -> bool:
     """Say whether a run stays beside an orbit, as a chaotic one that passes by does not."""
-    turns = int(np.clip((record.t[-1] - record.t[0]) // period, 1, 3))
-    return all(record.miss(period, turn * period) < 0.1 for turn in range(turns))
+    turns = int(np.clip((record.t[-1] - record.t[0]) // (2 * period), 1, 8))
+    return all(record.miss(period, turn * period) < 0.05 for turn in range(turns))
 
 
 def _forced(whole: Record, period: float | None) -> LimitCycle:
@@ -100,7 +99,10 @@ def _forced(whole: Record, period: float | None) -> LimitCycle:
         )
     record, longer, end = whole, whole, whole.t[-1]
     if not whole.equations.windows:
-        record, longer = (whole.again(end, end + k * period) for k in (1, MOST_TURNS))
+        record, longer = (
+            whole.closely(end, end + period),
+            whole.again(end, end + MOST_TURNS * period),
+        )
     elif end - whole.t[0] < period * (1 - 1e-9):
         raise SolverError(f"the run is shorter than the period, {period:g}; run for longer")
     guess = next(record.guesses(period))

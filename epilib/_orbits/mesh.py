@@ -14,12 +14,14 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from epilib._errors import SolverError
 from epilib._inputs import Array
 
 Indices = NDArray[np.intp]
 
 DEGREE = 8
 FEWEST_INTERVALS = 6
+_MOST_WEIGHTS = 3_000_000
 
 _POINTS = np.sort(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real)
 _POINTS[-1] = 1
@@ -100,6 +102,8 @@ class Mesh:
         """
         (first, before), (last, upto) = self._located(starts), self._located(ends)
         counts, rows = last - first, np.arange(len(first))
+        if counts.max() * DEGREE * len(rows) > _MOST_WEIGHTS:
+            raise SolverError("a window spans too many turns, or too sharp a cycle, to integrate")
         offsets = np.arange(counts.max() + 1)
         shares = (offsets < counts[:, None])[..., None] * _WEIGHTS
         shares[rows, counts] += upto @ _TO_INTEGRAL

@@ -22,6 +22,7 @@ from epilib._orbits.refinement import SwitchError, refuse_jumps, shortfall, solv
 from epilib._orbits.totals import with_totals
 from epilib._runs import Event, Run
 from epilib._simulation import simulate
+from epilib._stability.spectrum import Mask
 
 _LEAST_SAMPLES = 8
 _DENSE = 20_001
@@ -63,18 +64,43 @@ class Record:
     def _sample_by(self, time: float) -> int:
         return max(0, int(np.searchsorted(self.t, time, "right")) - 1)
 
-    def again(self, start: float, end: float) -> Record:
-        """Run an ordinary model again with close output times, from the last sample by `start`."""
+    def _simulated(self, start: float, shares: Array, end: float) -> Record:
         model, first = self.equations.model, self._sample_by(start)
         state = dict(zip(model.states, self.values[first].tolist(), strict=True))
         rates = dict(zip(model.parameters, self.parameters.tolist(), strict=True))
-        record = Record.of(simulate(model, np.linspace(self.t[first], end, _DENSE), state, rates))
+        times = np.interp(shares, [0, 1], [self.t[first], end])
+        record = Record.of(simulate(model, times, state, rates))
         return replace(record, peaks=np.maximum(record.peaks, self.peaks))
+
+    def again(self, start: float, end: float) -> Record:
+        """Run an ordinary model again with close output times, from the last sample by `start`."""
+        return self._simulated(start, np.linspace(0, 1, _DENSE), end)
+
+    def closely(self, start: float, end: float) -> Record:
+        """Run it again as `again` does, with the times closer still wherever it leaps."""
+        record = self.again(start, end)
+        for _ in range(6):
+            ranges = np.ptp(record.values, axis=0) + 1e-4 * record.peaks + 1e-300
+            leaps = abs(np.diff(record.values, axis=0) / ranges).max(axis=1)
+            if leaps.max() < 0.002:
+                break
+            progress = np.append(0, np.cumsum(np.ceil(2000 * leaps.clip(min=1e-9))))
+            shares = (record.t - record.t[0]) / (end - record.t[0])
+            record = self._simulated(
+                start, np.interp(np.arange(progress[-1] + 1), progress, shares), end
+            )
+        return record
 
     @cached_property
     def late(self) -> Array:
         """The values in the second half."""
         return np.asarray(self.values[self.t >= (self.t[0] + self.t[-1]) / 2])
+
+    @cached_property
+    def moving(self) -> Mask:
+        """The variables that have neither come to rest nor died away."""
+        noise = np.maximum(1e-6 * abs(self.late).max(axis=0), 1e-8 * self.peaks)
+        return np.asarray(np.ptp(self.late, axis=0) > noise)
 
     @cached_property
     def states(self) -> Array:
@@ -104,7 +130,7 @@ class Record:
         end = self.t[-1] - ago
         now, then = np.array([np.interp([end, end - duration], self.t, x) for x in self.states.T]).T
         reach = np.linalg.norm(self.states[self.t >= end - duration] - now, axis=1).max()
-        return float(np.linalg.norm(now - then) / max(reach, 0.01))
+        return float(np.linalg.norm(now - then) / max(reach, 0.1))
 
     def curve(self, values: Array, since: float) -> Any:
         """Return a spline through some values of the record, from a time on."""
@@ -153,7 +179,10 @@ class Record:
             return np.asarray(np.exp(found, out=found, where=logs))
 
         for tolerance, most in ((1e-4, 60), (1e-6, 120 if equations.windows else 500)):
-            guess = sampled(Mesh.uniform(most // 3))
+            # The output times are closest where the run is sharpest.
+            shares = np.sort((self.t[self.t > start] / period - start / period + phase) % 1)
+            edges = np.quantile(shares, np.linspace(0, 1, most // 3 + 1)[1:-1])
+            guess = sampled(Mesh(np.unique([0, *edges, 1])))
             for _ in range(5):
                 parts = shortfall(guess, tolerance)
                 guess = sampled(guess.mesh.redrawn(parts * min(1, most / parts.sum()), np.zeros(0)))
@@ -176,7 +205,7 @@ class Record:
     def failure(self, period: float | None) -> SolverError:
         """Return an error that says what the run does in place of a cycle."""
         changes, span = np.diff(self.late, axis=0), self.t[-1] - self.t[0]
-        moving = np.ptp(self.late, axis=0) > 1e-6 * self.peaks
+        moving = self.moving
         steady = moving & ((changes >= 0).all(axis=0) | (changes <= 0).all(axis=0))
         if len(self.late) < _LEAST_SAMPLES:
             reason = "it has too few output times to show one; ask for more"

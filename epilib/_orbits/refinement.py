@@ -49,7 +49,7 @@ def switchings(profile: Profile) -> list[tuple[float, int]]:
     from scipy.optimize import brentq
 
     equations, mesh = profile.equations, profile.mesh
-    if not equations.tests:
+    if not equations.conditions:
         return []
 
     def gaps(places: Array) -> Array:
@@ -93,8 +93,8 @@ def refuse_jumps(profile: Profile) -> None:
             sizes = abs(equations.formulas(profile.points, profile.parameters)).max(axis=0)
             if (abs(one - other) > 1e-4 * sizes).any():
                 raise SwitchError(
-                    f"the cycle crosses the switch {equations.tests[test]}, at which a rate jumps; "
-                    "write a steep but smooth step in its place, such as one made with tanh"
+                    f"the cycle crosses the switch {equations.conditions[test]}, at which a rate "
+                    "jumps; write a steep but smooth step in its place, such as one made with tanh"
                 )
 
 
