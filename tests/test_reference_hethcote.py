@@ -89,3 +89,51 @@ def test_a_vanishing_seed_takes_off_when_the_power_is_below_one():
 def test_a_deep_trough_keeps_its_size():
     run = simulate(dict(p=1, r=50, sigma=10), 0.99, 0.01, np.linspace(0, 80, 1601))
     assert run["I"].min() == pytest.approx(2e-22, abs=0.5e-22)
+
+
+@pytest.fixture(scope="module")
+def families():
+    upper, lower, _ = branch((35, 1), p=1.5, r=4).bifurcations
+    return [epi.cycle_branch(point, "sigma", (1, 35)) for point in (lower, upper)]
+
+
+def test_two_families_of_cycles_end_in_homoclinic_orbits(families):
+    for family, ends in zip(families, [(6.139897, 7.32047), (27.620666, 7.97279)], strict=True):
+        assert [point.kind for point in family.bifurcations] == ["hopf", "homoclinic"]
+        assert [point.value for point in family.bifurcations] == pytest.approx(ends, abs=1e-4)
+
+
+def test_a_cycle_below_the_window(families):
+    (cycle,) = families[0].at(7)
+    found = cycle.period, cycle.minimum["I"], cycle.maximum["I"]
+    assert found == pytest.approx((16.616860, 0.02997756, 0.22665364), rel=1e-6)
+    assert cycle.stable
+
+
+@pytest.mark.parametrize(("sigma", "lasts"), [(7.3, True), (7.35, False), (7.95, False), (8, True)])
+def test_runs_die_out_in_the_window_between_the_families(families, sigma, lasts):
+    rates = FIGURE_4 | {"sigma": sigma}
+    level = endemic(rates).state["I"]
+    run = epi.simulate(MODEL, [0, 1000], {"I": 1.05 * level}, rates, history={"I": level})
+    assert (run["I"][-1] > 0.01) == lasts
+    assert any(family.at(sigma) for family in families) == lasts
+
+
+def test_the_unstable_cycle_at_a_subcritical_point():
+    (point,) = branch((120, 100), p=1.5, r=10).bifurcations
+    (cycle,) = epi.cycle_branch(point, "sigma", (100, 125)).at(120)
+    found = cycle.period, cycle.minimum["I"], cycle.maximum["I"]
+    assert found == pytest.approx((10.892635, 0.05061854, 0.12330046), rel=1e-6)
+    assert not cycle.stable
+
+
+@pytest.mark.parametrize(
+    ("y", "subcritical"), [(2.8, True), (2.9, False), (3.6, False), (3.7, True)]
+)
+def test_a_large_power_has_two_subcritical_stretches(y, subcritical):
+    # The Hopf point with p = 6, from the paper's (5.4), (5.5) and (7.1).
+    a, c = -y / np.tan(y / 2), y**2 / (1 - np.cos(y))
+    r = (np.sqrt(a**2 + 20 * c) - a) / 10
+    sigma = (1 + (1 + r) * c / r**2) ** 6 / (c / r**2) ** 5
+    (point,) = branch((1.001 * sigma, 0.999 * sigma), p=6, r=r).bifurcations
+    assert (point.lyapunov > 0) == subcritical
