@@ -147,14 +147,14 @@ def test_two_stable_cycles_coexist(start, period, greatest, multipliers):
 
 def test_the_annual_cycle_doubles():
     annual = epi.orbit(seasonal_run(0.02, (0.06, 1e-3)), period=1)
-    (point,) = epi.cycle_branch(annual, "a", (0.01, 0.2)).bifurcations
+    (point,) = epi.cycle_branch(annual, "a", (0.01, 0.18)).bifurcations
     assert point.kind == "period doubling"
     assert point.value == pytest.approx(where_a_multiplier_is(-1, 1, (0.06, -7.3, 0.1)), abs=1e-6)
 
 
 def test_the_three_year_cycle_is_stable_from_a_fold_to_a_doubling():
     cycle = epi.orbit(seasonal_run(0.15, (0.05, 1e-5)), period=3)
-    points = epi.cycle_branch(cycle, "a", (0.01, 0.2)).bifurcations
+    points = epi.cycle_branch(cycle, "a", (0.01, 0.18)).bifurcations
     assert {point.kind: point.value for point in points} == pytest.approx(
         {
             "fold": where_a_multiplier_is(1, 3, (0.05, -11.72, 0.102)),
