@@ -12,6 +12,7 @@ parts:
     chapters:
       - file: book/run
       - file: book/guide
+      - file: book/recipes
       - file: book/coursework
       - file: book/model-text
       - file: book/api

@@ -65,6 +65,11 @@ class TestCommittedNotebook:
         text = "\n".join(output.get("data", {}).get("text/plain", "") for output in outputs)
         assert re.findall(r".*unlabelled axis.*", text) == []
 
+    def test_shows_no_check_that_fails(self, path):
+        outputs = [output for cell in read(path).cells for output in cell.get("outputs", [])]
+        texts = [o.get("text") or o.get("data", {}).get("text/plain", "") for o in outputs]
+        assert re.findall(r"^✗.*", "\n".join(texts), re.M) == []
+
     def test_holds_nothing_of_the_machine_that_ran_it(self, path):
         notebook = read(path)
         assert "widgets" not in notebook.metadata
