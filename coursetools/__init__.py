@@ -1,5 +1,7 @@
 """Make the student copies of the coursework, and mark what is handed in."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from uuid import uuid4
 
@@ -11,11 +13,17 @@ class CourseError(Exception):
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that an interrupt leaves the old one or the new one."""
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft that replaces a file in one step, so that an interrupt leaves no half."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid4().hex}")
     try:
-        draft.write_bytes(content)
+        yield draft
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ import signal
 import sys
 from pathlib import Path
 
-from coursetools import COURSE, CourseError, assignments, batch
+from coursetools import COURSE, CourseError, assignments, batch, database
 
 
 def seconds(text: str) -> float:
@@ -24,21 +24,25 @@ def main() -> None:
     )
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("release", help="write the student copies")
-    grade = commands.add_parser("grade", help="mark a folder of notebooks, running their code")
+    grade = commands.add_parser("grade", help="mark a folder or zip of notebooks, running them")
     grade.add_argument("folder", type=Path, nargs="?", help="the default is COURSE/submitted")
     grade.add_argument("--out", type=Path, help="the default is COURSE/graded")
     grade.add_argument("--assignment", help="refuse notebooks of any other assignment")
+    grade.add_argument("--gradebook", type=Path, help="a learning platform's export, to fill in")
+    grade.add_argument("--column", help="the gradebook's column for these marks")
     grade.add_argument("--timeout", type=seconds, default=batch.SECONDS, help="for one statement")
     grade.add_argument("--encoding", help="the code page of marks.csv, if it is not in Unicode")
     grade.add_argument("--fresh", action="store_true", help="run unchanged notebooks again too")
     arguments = parser.parse_args()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal has every letter.
-    for ending in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, signal.default_int_handler)
+    for ending in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # Windows has no SIGHUP.
+        signal.signal(getattr(signal, ending), signal.default_int_handler)
     try:
         if arguments.command == "release":
-            print(*assignments.release(arguments.course), sep="\n")
+            print(*assignments.release(arguments.course), sep="\n", flush=True)
+            for warning in database.register(arguments.course):
+                print(warning, file=sys.stderr)
         else:
             report = batch.grade(
                 arguments.folder or arguments.course / "submitted",
@@ -48,6 +52,8 @@ def main() -> None:
                 seconds=arguments.timeout,
                 encoding=arguments.encoding,
                 fresh=arguments.fresh,
+                gradebook=arguments.gradebook,
+                column=arguments.column,
             )
             print(report)
     except CourseError as error:

@@ -12,10 +12,12 @@ import nbformat
 from nbformat import NotebookNode
 from nbgrader import preprocessors
 
+from booktools import BookError
+from booktools.setup_cell import add_setup_cell
 from coursetools import CourseError, write_whole
 
 FORMAT = 1
-SETUP, NAME = "setup", "name"
+SETUP, NAME, INSTALL = "setup", "name", "install-epilib"
 # The steps of `nbgrader generate_assignment`, without its database.
 STEPS = (
     preprocessors.LockCells,
@@ -134,4 +136,8 @@ def _assignment(path: Path) -> Assignment:
     # Some editors drop metadata, so the text says it too.
     student_copy.cells[0].source += f"\n\nAssignment `{path.stem}`, version `{version}`."
     preprocessors.ComputeChecksums().preprocess(student_copy, resources)
+    try:
+        add_setup_cell(student_copy)  # Last, so that the book's address is no part of the version.
+    except BookError as error:
+        raise CourseError(str(error)) from None
     return Assignment(path.stem, version, master, student_copy)

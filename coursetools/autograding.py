@@ -2,18 +2,19 @@
 
 import ast
 import builtins
+import contextlib
 import json
 import warnings
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from threading import Event
 
 from IPython.core.inputtransformer2 import TransformerManager
 
 from coursetools import supervision, write_whole
-from coursetools.assignments import SETUP, Question, digest
+from coursetools.assignments import INSTALL, SETUP, Assignment, Question, digest
 from coursetools.submissions import Submission
-from coursetools.supervision import Outcome, Step
+from coursetools.supervision import Outcome, Step, Workers
 
 CODE_STUB = "# YOUR CODE HERE"
 CARRIED_FORWARD = "passes once the earlier answers are put right, so it keeps its marks."
@@ -25,19 +26,32 @@ class Result:
 
     failures: dict[str, str]
     notes: list[str]
+    cases: dict[str, list[float]]  # The numbers of each counterexample, by question.
+    seed: int  # From which the hidden tests drew their inputs.
 
 
-def autograde(submission: Submission, seconds: float, cancel: Event, cache: Path) -> Result:
+def imports(assignments: Iterable[Assignment]) -> list[str]:
+    """Return the import statements of these assignments' set-up cells."""
+    found = set()
+    for setup in {assignment.released.get(SETUP, "") for assignment in assignments}:
+        with contextlib.suppress(SyntaxError):
+            found |= {text for text in _statements(setup) if text.startswith(("import ", "from "))}
+    return sorted(found)
+
+
+def autograde(
+    submission: Submission, seconds: float, seed: int, workers: Workers, cache: Path
+) -> Result:
     """Test a submission, unless this very code has met these very tests and limits before."""
     assert submission.assignment
     tests = {q.name: q for q in submission.assignment.questions if not q.written}
     steps, notes = _plan(submission, tests)
-    stored = cache / digest(repr((steps, notes, seconds)))
+    stored = cache / digest(repr((steps, notes, seconds, seed)))
     try:
         return Result(**json.loads(stored.read_bytes()))
     except (OSError, ValueError, TypeError):
         pass
-    outcomes = supervision.run(steps, seconds, cancel)
+    outcomes = supervision.run(steps, seconds, seed, workers)
     last = {s.question or s.repeats or s.number: s for s in steps if s.number in outcomes}
     failures = dict.fromkeys(tests, "Not reached: the notebook was stopped too many times.")
     for step in last.values():
@@ -58,7 +72,12 @@ def autograde(submission: Submission, seconds: float, cancel: Event, cache: Path
         # Loops and crashes are never among those left out.
         notes.sort(key=lambda note: "` raised " in note and "SystemExit" not in note)
         notes[8:] = [f"There were {len(notes) - 8} more faults."]
-    result = Result(failures, notes)
+    cases = {
+        step.question: outcomes[step.number].case
+        for step in steps
+        if step.question and step.number in outcomes and outcomes[step.number].case
+    }
+    result = Result(failures, notes, cases, seed)
     write_whole(stored, json.dumps(asdict(result)).encode())
     return result
 
@@ -77,9 +96,9 @@ def _plan(submission: Submission, tests: dict[str, Question]) -> tuple[list[Step
     steps += [Step(number, text) for number, text in enumerate(blanks.values(), 1)]
     placed: dict[str, int] = {}
     altered = []
-    for position, cell in enumerate(submission.cells, 1):
+    for position, cell in enumerate(submission.work().cells, 1):
         untouched = cell.text.strip() == released.get(cell.label or "", "").strip()
-        if cell.code and not (untouched and cell.label in (SETUP, *tests, *blanks)):
+        if cell.code and not (untouched and cell.label in (SETUP, INSTALL, *tests, *blanks)):
             if cell.label in tests:
                 altered.append(cell.label)
             try:

@@ -1,19 +1,37 @@
-"""Mark a folder of submissions: one sheet of marks, and a page of feedback for each file."""
+"""Mark a folder or a zip of submissions: one sheet of marks, and feedback for each student."""
 
 import os
+import secrets
 import shutil
+import sys
+import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from threading import Event
 
 from tqdm import tqdm
 
-from coursetools import COURSE, CourseError, assignments, marks, pages, sheet, submissions
-from coursetools.autograding import Result, autograde
+from coursetools import (
+    COURSE,
+    CourseError,
+    assignments,
+    attempts,
+    entries,
+    inbox,
+    likeness,
+    marks,
+    pages,
+    sheet,
+    upload,
+    write_whole,
+)
+from coursetools.autograding import Result, autograde, imports
+from coursetools.matching import NOT_MARKED
 from coursetools.submissions import Submission
+from coursetools.supervision import Workers
 
 SECONDS = 60.0
+Results = dict[str, Result | None]
 
 
 def grade(
@@ -25,51 +43,83 @@ def grade(
     seconds: float = SECONDS,
     encoding: str | None = None,
     fresh: bool = False,
+    gradebook: Path | None = None,
+    column: str | None = None,
 ) -> str:
     """Mark the folder and return a report. Whatever is finished is saved, even on an interrupt."""
+    if sys.platform == "win32" or not hasattr(os, "fork"):
+        raise CourseError(
+            "Grading needs a Unix system, to limit the students' code. On Windows, run it in WSL."
+            " Releasing the assignments works here."
+        )
     course_work = assignments.load(course)
     if expected and expected not in course_work:
         raise CourseError(f"There is no {expected!r}. Choose from {', '.join(course_work)}.")
     if out.resolve().is_relative_to(folder.resolve()):
         raise CourseError(f"{out} is among the submissions, which are never altered. Change OUT.")
-    paths = submissions.find(folder) if folder.is_dir() else []
-    if not paths:
-        raise CourseError(
-            f"There are no files in {folder}. Put the notebooks there, or name their folder:"
-            " make grade SUBMISSIONS=folder"
-        )
-    found = [submissions.read(path, folder, course_work, expected) for path in paths]
-    known, file, cache = marks.columns(course_work.values()), out / "marks.csv", out / ".results"
+    if column and not gradebook:
+        raise CourseError("COLUMN names a column of the platform's export. Give GRADEBOOK= too.")
+    written = entries.columns(course_work.values())
+    known, file = marks.columns(course_work.values()) + written, out / "marks.csv"
+    with tempfile.TemporaryFile() as shelf:
+        with inbox.opened(folder, but=gradebook) as files:
+            found = attempts.collect(files, course_work, expected, shelf)
+        # Whatever cannot be used should be refused before the long wait.
+        export = upload.Upload(gradebook, column, found) if gradebook else None
+        names = [submission.student for submission in found]
+        table = sheet.read(file, known, names, encoding)
+        undrawn = marks.marked_without_draws(table, found) if not fresh else set()
+        entries.merge(table, out, written)
+        marks.merge(table, found, {})
+        seed = _prepare(out / ".results", marks.stored_seed(table), fresh)
+        results: Results = {each.id: None for each in found if not each.assignment}
+        queue = [(s, marks.NO_DRAWS if s.id in undrawn else seed) for s in found if s.assignment]
+        try:
+            _autograde_all(queue, results, seconds, out / ".results")
+        finally:
+            # Read it again: marks may have been typed in the meantime.
+            table = sheet.read(file, known, names, encoding)
+            entered = entries.merge(table, out, written)
+            marked = marks.merge(table, found, results)
+            entered.hold(marked)
+            texts = ("Student", "File", "Notes")
+            sheet.write(file, table, numeric=(name for name in table.columns if name not in texts))
+            entered.save(out)
+            pages.write_feedback(out / "feedback", marked, results, table)
+            pages.write_marking(out / "marking", marked, entered, seed)
+        lines = [f"{row['File']}: {row['Notes']}" for _, row in marked if row["Notes"]]
+        lines += likeness.report(found, results)
+        lines += _summary(table, marked, entered, len(undrawn), out)
+        lines.append(upload.write_feedback(out / "upload" / "feedback.zip", marked, results))
+    grades = out / "upload" / "grades.csv"
+    if export:
+        lines += export.write(grades, marked, table)
+    elif grades.exists():
+        lines.append(f"WARNING: {grades} is from an earlier run. Give GRADEBOOK= to renew it.")
+    report = "\n".join(filter(None, lines))
+    write_whole(out / "report.txt", f"{report}\n".encode(errors="backslashreplace"))
+    return report
 
-    def merged(results: dict[str, Result | None]) -> tuple[sheet.Sheet, marks.Marked]:
-        table = sheet.read(file, known, (submission.student for submission in found), encoding)
-        return table, marks.merge(table, found, results)
 
-    results: dict[str, Result | None] = {s.id: None for s in found if not s.assignment}
-    merged(results)  # A sheet that cannot be used should be refused before the long wait.
+def _prepare(cache: Path, seed: int, fresh: bool) -> int:
+    """Return the seed. It is kept with the results too, for a run that ends before it has marks."""
+    stored = cache / "seed"
+    if not seed and stored.exists() and (text := stored.read_bytes()).isdigit():
+        seed = int(text)
+    seed = seed or 1 + secrets.randbelow(10**12)
     if fresh:
         shutil.rmtree(cache, ignore_errors=True)
-    try:
-        _autograde_all([s for s in found if s.assignment], results, seconds, cache)
-    finally:
-        # Read it again: marks may have been typed in the meantime.
-        table, marked = merged(results)
-        texts = ("Student", "File", "Notes")
-        sheet.write(file, table, numeric=(name for name in table.columns if name not in texts))
-        for submission, row in marked:
-            pages.write_feedback(out / "feedback", submission, row, results[submission.id])
-        pages.drop_feedback(out / "feedback", keep=[row.get(sheet.KEY, "") for row in table.rows])
-        pages.write_marking(out / "marking", marked)
-    return _report(table, marked, out)
+    write_whole(stored, str(seed).encode())
+    return seed
 
 
 def _autograde_all(
-    queue: list[Submission], results: dict[str, Result | None], seconds: float, cache: Path
+    queue: list[tuple[Submission, int]], results: Results, seconds: float, cache: Path
 ) -> None:
-    cancel = Event()
+    workers = Workers(imports(each.assignment for each, _ in queue if each.assignment))
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
     try:
-        jobs = {pool.submit(autograde, s, seconds, cancel, cache): s for s in queue}
+        jobs = {pool.submit(autograde, s, seconds, seed, workers, cache): s for s, seed in queue}
         for job in tqdm(as_completed(jobs), "Marking", len(jobs), unit="notebook"):
             submission = jobs[job]
             try:
@@ -80,24 +130,36 @@ def _autograde_all(
                 results[submission.id] = None
                 submission.notes.append(f"Not marked: running it caused {type(error).__name__}.")
     finally:
-        cancel.set()
+        workers.cancel.set()
         pool.shutdown(cancel_futures=True)
+        workers.close()
 
 
-def _report(table: sheet.Sheet, marked: marks.Marked, out: Path) -> str:
+def _summary(
+    table: sheet.Sheet, marked: marks.Marked, entered: entries.Merged, undrawn: int, out: Path
+) -> list[str]:
     rows = [row for _, row in marked]
-    counts = Counter(row["Assignment"] for row in rows if row["Status"] != "not marked")
-    lines = [f"{row['File']}: {row['Notes']}" for row in rows if row["Notes"]]
+    counts = Counter(row["Assignment"] for row in rows if row["Status"] != NOT_MARKED)
+    lines = [table.warning, *entered.lines]
+    if entered.clashes:
+        lines.append(
+            f"Clashes between markers: {len(entered.clashes)}. Nothing was overwritten. Settle each"
+            " on the marking page, or by changing its cell in marks.csv."
+        )
     if absent := sum(row.get("Notes", "").startswith(marks.MISSING) for row in table.rows):
         lines.append(f"Rows kept for files that are not in this folder: {absent}.")
+    if undrawn:
+        lines.append(
+            f"Rows first marked with fixed inputs alone, and kept so: {undrawn}. To test them with"
+            " drawn inputs too, give FRESH=1."
+        )
     lines.append(f"Marked {counts.total()} of {len(rows)} files.")
     lines += [f"  {name}: {count}" for name, count in sorted(counts.items())]
     if len(counts) > 1:
         lines.append("To refuse all assignments but one, give ASSIGNMENT=name.")
-    lines += [f"Marks: {out / 'marks.csv'}", f"Feedback: {out / 'feedback'}"]
     if waiting := sum(row["Status"].startswith("to mark") for row in rows):
         lines.append(
-            f"Answers still to mark in {waiting} of them: read them in {out / 'marking'}, type the"
-            " marks into marks.csv and run this again."
+            f"Answers still to mark in {waiting} of them: open the page in {out / 'marking'}, put"
+            " the file that it saves in that folder, and run this again."
         )
-    return "\n".join(filter(None, [*lines, table.warning]))
+    return [*lines, f"Marks: {out / 'marks.csv'}", f"Feedback: {out / 'feedback'}"]

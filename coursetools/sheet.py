@@ -9,11 +9,10 @@ from datetime import datetime
 from pathlib import Path
 
 from coursetools import CourseError, write_whole
-from coursetools.submissions import unicode_text
+from coursetools.decoding import CODE_PAGES, decode
 
 Row = dict[str, str]
 KEY = "Id"
-CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp850")
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d\d?)?")
 # A spreadsheet would compute these, or drop some of their digits.
 UNSAFE = re.compile(r"\s*[=+\-@]|[\t\r]|0\d+$|\d{12,}$")
@@ -64,7 +63,7 @@ def read(path: Path, known: Iterable[str], names: Iterable[str], encoding: str |
                     {c: _unguard(cell) for c, cell in zip(columns, line, strict=False) if c}
                     for line in body
                 ]
-                decimal = _decimal_mark(rows, delimiter)
+                decimal = decimal_mark((cell for row in rows for cell in row.values()), delimiter)
                 return Sheet(list(filter(None, columns)), rows, delimiter, decimal, warning)
     raise CourseError(
         f"{path} has no header row with the column {KEY}, so its marks cannot be matched to files."
@@ -93,28 +92,30 @@ def write(path: Path, sheet: Sheet, numeric: Iterable[str]) -> None:
 
 def _decode(path: Path, names: list[str], encoding: str | None) -> tuple[str, str]:
     data = path.read_bytes()
+    pages = [encoding] if encoding else CODE_PAGES
     try:
-        return unicode_text(data).lstrip("\ufeff"), ""
-    except UnicodeDecodeError:
-        pass
-    try:
-        readings = {
-            page: data.decode(page, errors="replace")
-            for page in ([encoding] if encoding else CODE_PAGES)
-        }
+        readings = {page: decode(data, page) for page in pages}
     except LookupError:
         raise CourseError(f"There is no encoding {encoding!r}. Try one such as cp1250.") from None
-    page = max(readings, key=lambda page: sum(name in readings[page] for name in names))
-    warning = (
-        f"{path.name} was not in Unicode, and was read as {page}. If accents in your comments look"
+    except UnicodeDecodeError as error:
+        raise CourseError(
+            f"{path} is damaged: it is in {error.encoding}, but has a stray or missing byte. It is"
+            " unchanged. Save it again as CSV UTF-8, or restore it from backups/."
+        ) from None
+    page = max(readings, key=lambda page: sum(name in readings[page][0] for name in names))
+    text, guessed = readings[page]
+    if not guessed or (encoding and guessed == "it"):
+        return text, ""
+    where = path.name if guessed == "it" else f"In {path.name}, {guessed}"
+    return text, (
+        f"{where} was not in Unicode, and was read as {page}. If accents in your comments look"
         " wrong, restore it from backups/ and give ENCODING=, or save it as CSV UTF-8."
     )
-    return readings[page], "" if encoding else warning
 
 
-def _decimal_mark(rows: list[Row], delimiter: str) -> str:
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     """Follow the numbers in the file. Failing any, semicolons suggest decimal commas."""
-    numbers = "".join(cell for row in rows for cell in row.values() if number(cell) is not None)
+    numbers = "".join(cell for cell in cells if number(cell) is not None)
     return max(",." if delimiter == ";" else ".,", key=numbers.count)
 
 

@@ -3,14 +3,15 @@
 import contextlib
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from threading import Event
+from threading import Event, Lock
 
 import psutil
 
@@ -50,9 +51,57 @@ class Outcome:
     error: str | None = None
     line: int | None = None
     fatal: bool = False
+    case: list[float] = field(default_factory=list, compare=False)  # A counterexample's numbers.
 
 
-def run(steps: list[Step], seconds: float, cancel: Event) -> dict[int, Outcome]:
+class Workers:
+    """A source of fresh processes, in which these import statements have already been run."""
+
+    def __init__(self, imports: list[str]) -> None:
+        self.cancel = Event()
+        self._imports, self._turn = imports, Lock()
+        self._source: subprocess.Popen[bytes] | None = None
+
+    def start(self, scratch: Path) -> psutil.Process:
+        with self._turn:
+            source = self._source = self._source or subprocess.Popen(
+                [sys.executable, "-P", Path(__file__).with_name("worker.py"), *self._imports],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | ENVIRONMENT,
+                start_new_session=True,
+            )
+            assert source.stdin
+            assert source.stdout
+            if self.cancel.is_set():
+                raise Cancelled
+            with contextlib.suppress(BrokenPipeError):
+                source.stdin.write(f"{json.dumps(str(scratch))}\n".encode())
+            while not select.select([source.stdout], [], [], 0.1)[0]:
+                if self.cancel.is_set():
+                    source.kill()
+                    raise Cancelled
+            if not (pid := source.stdout.readline()):
+                source.wait()
+            self.check()
+            return psutil.Process(int(pid))
+
+    def check(self) -> None:
+        """Workers end with their source, and no student is to blame for that."""
+        if self._source and self._source.poll() is not None:
+            raise CourseError(
+                "The process that runs the notebooks was ended, perhaps for lack of memory. What"
+                " was finished is saved: run this again to go on."
+            )
+
+    def close(self) -> None:
+        if self._source:
+            self._source.communicate()
+
+
+def run(steps: list[Step], seconds: float, seed: int, workers: Workers) -> dict[int, Outcome]:
     """Return the outcomes of the steps that ran.
 
     When a worker is lost, a new one goes through the steps again without the one to blame.
@@ -66,7 +115,7 @@ def run(steps: list[Step], seconds: float, cancel: Event) -> dict[int, Outcome]:
             for step in steps
             if not {step.number, step.repeats} & fatal and not {step.question, step.mends} & passed
         ]
-        finished = _attempt(remaining, outcomes, seconds, cancel)
+        finished = _attempt(remaining, outcomes, seconds, seed, workers)
         if error := outcomes[0].error:
             raise CourseError(
                 f"The assignment's own set-up cell failed ({error}), so nothing can be marked."
@@ -78,54 +127,44 @@ def run(steps: list[Step], seconds: float, cancel: Event) -> dict[int, Outcome]:
 
 
 def _attempt(
-    steps: list[Step], outcomes: dict[int, Outcome], seconds: float, cancel: Event
+    steps: list[Step], outcomes: dict[int, Outcome], seconds: float, seed: int, workers: Workers
 ) -> bool:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         scratch = Path(name).resolve()
-        desk, log = scratch / "desk", scratch / "log"
-        desk.mkdir()
-        log.touch()
-        job = {"steps": [asdict(step) for step in steps], "log": str(log), "parent": os.getpid()}
-        with tempfile.TemporaryFile("w+") as stdin, log.open(errors="replace") as reports:
-            json.dump(job, stdin)
-            stdin.seek(0)
-            worker = psutil.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
-                stdin=stdin,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                cwd=desk,
-                env=os.environ | ENVIRONMENT | {"IPYTHONDIR": name, "TMPDIR": name},
-                start_new_session=True,
-            )
-            family: set[psutil.Process] = {worker}
+        (scratch / "desk").mkdir()
+        (scratch / "job").write_text(json.dumps({"steps": list(map(asdict, steps)), "seed": seed}))
+        with (scratch / "log").open("w+", errors="replace") as reports:
+            worker = workers.start(scratch)
+            family = {worker}
             try:
                 for step in steps:
                     limit = seconds if step.number else max(seconds, SETUP_SECONDS)
                     line, began = reports.readline(), (time.monotonic(), _usage(family)[0])
                     while not line.endswith("\n"):
-                        if cancel.wait(0.1):
+                        if workers.cancel.wait(0.1):
                             raise Cancelled
                         trouble = _trouble(worker, family, began, limit)
                         line += reports.readline()
                         if trouble and not line.endswith("\n"):
+                            workers.check()
                             outcomes[step.number] = Outcome(trouble, fatal=True)
                             return False
-                    report = json.loads(line)
-                    if "error" in report:
-                        outcomes[step.number] = Outcome(report["error"], report["line"])
+                    if "error" in (report := json.loads(line)):
+                        outcomes[step.number] = Outcome(**report)
                 return True
             finally:
                 _end(worker, family, scratch)
 
 
 def _trouble(
-    worker: psutil.Popen, family: set[psutil.Process], began: tuple[float, float], limit: float
+    worker: psutil.Process, family: set[psutil.Process], began: tuple[float, float], limit: float
 ) -> str | None:
-    if worker.poll() is not None:
-        return "ended Python"
-    with contextlib.suppress(psutil.Error):
+    try:
+        if worker.status() == psutil.STATUS_ZOMBIE:
+            raise psutil.NoSuchProcess(worker.pid)
         family.update(worker.children(recursive=True))
+    except psutil.NoSuchProcess:
+        return "ended Python"
     processor, memory = _usage(family)
     if memory > MEMORY:
         return f"used more than {MEMORY / 2**30:g} GB of memory"
@@ -144,7 +183,7 @@ def _usage(family: set[psutil.Process]) -> tuple[float, int]:
     return processor, memory
 
 
-def _end(worker: psutil.Popen, family: set[psutil.Process], scratch: Path) -> None:
+def _end(worker: psutil.Process, family: set[psutil.Process], scratch: Path) -> None:
     """End the worker and all that it started. One that left its group still sits in its folder."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(worker.pid, signal.SIGKILL)
@@ -152,4 +191,3 @@ def _end(worker: psutil.Popen, family: set[psutil.Process], scratch: Path) -> No
         with contextlib.suppress(psutil.Error, OSError):
             if process in family or Path(process.cwd()).is_relative_to(scratch):
                 process.kill()
-    worker.wait()

@@ -4,6 +4,7 @@ import copy
 import csv
 import json
 import re
+import zipfile
 from pathlib import Path
 
 from book_support import ROOT
@@ -108,6 +109,13 @@ def save(path, content, encoding="utf-8"):
     return path
 
 
+def save_zip(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content if isinstance(content, bytes) else json.dumps(content))
+    return path
+
+
 def snapshot(folder):
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in files}
@@ -144,6 +152,14 @@ class Desk:
     def feedback(self, file):
         (page,) = (self.out / "feedback").glob(f"*-{self.rows()[file]['Id']}.html")
         return page
+
+    def marking_page(self, name="doubling"):
+        return self.out / "marking" / f"{name}.html"
+
+    def listed(self, title):
+        """Return the items that the report lists under a title."""
+        found = re.search(rf"(?m)^{title}.*:\n((  .*\n?)+)", self.report)
+        return [line.strip() for line in found[1].splitlines()] if found else []
 
     def said_of(self, file):
         """Return the report's line on a file."""

@@ -1,14 +1,16 @@
 """The five assignments: what their tests accept and refuse, and the numbers in their answers."""
 
 import html
+import os
 import re
 import textwrap
+import zipfile
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from course_answers import EQUIVALENT, WRONG
-from course_support import Desk, answered, cell, model_answers, save, secrets
+from course_support import SAMPLES, Desk, answered, cell, model_answers, save, secrets
 from scipy import integrate, optimize, signal
 
 import epilib as epi
@@ -17,6 +19,9 @@ from coursetools import COURSE, assignments
 COURSEWORK = assignments.load(COURSE)
 # Later model answers call the first two of these functions, and none calls the third.
 SLIPS = {"1-outbreak": "Q1", "3-behaviour": "Q2", "4-immunity": "Q3"}
+
+# MARKING_SEEDS=200 is the full check, to run after any change to a hidden test.
+SEEDS = range(int(os.environ.get("MARKING_SEEDS", 3)) + 1)
 
 
 def as_function(name, question, body):
@@ -46,6 +51,9 @@ def marked(tmp_path_factory):
         if slip := SLIPS.get(name):
             code = {q.name: q.model_code for q in assignment.questions if not q.written}
             body = next(iter(WRONG[name, slip].values()))
+            if name == "1-outbreak":
+                case = "return dict(w=8e-3, e=19 / 20, p=0.95, mu=0.02, gamma=0.98, beta=5.01)"
+                code["Q7"] = as_function(name, "Q7", case)
             copies["slip"] = code | {slip: as_function(name, slip, body)}
         for kind, answers in copies.items():
             save(desk.inbox / f"{kind} {name}.ipynb", answered(assignment, kind, answers))
@@ -104,9 +112,55 @@ def test_every_tested_question_has_other_answers_to_try():
 
 
 @pytest.mark.parametrize(("name", "question"), EQUIVALENT)
-def test_an_equivalent_answer_is_accepted(name, question):
-    for body in EQUIVALENT[name, question]:
-        run_tests(name, question, body)
+def test_right_answers_pass_whatever_is_drawn(name, question):
+    test = cell(COURSEWORK[name].master, question).source
+    others = [{question: as_function(name, question, b)} for b in EQUIVALENT[name, question]]
+    for answer in [{}, *others]:
+        names = define(name, **answer)
+        for seed in SEEDS if "MARKING_SEED" in test else [0]:
+            exec(test, names | {"MARKING_SEED": seed})
+
+
+@pytest.mark.parametrize(("name", "question"), EQUIVALENT)
+def test_a_lookup_table_fails_unless_it_is_for_the_same_seed(name, question):
+    names, table = define(name), {}
+    function = re.match(r"def (\w+)", COURSEWORK[name].released[f"{question}-answer"])[1]
+    test = cell(COURSEWORK[name].master, question).source
+
+    def learn(*inputs):
+        return table.setdefault(repr(inputs), names[function](*inputs))
+
+    def look_up(*inputs):
+        return table[repr(inputs)]
+
+    exec(test, names | {function: learn, "MARKING_SEED": 7})
+    exec(test, names | {function: look_up, "MARKING_SEED": 7})
+    if function != "counterexample":  # Which takes no inputs.
+        with pytest.raises(KeyError):
+            exec(test, names | {function: look_up, "MARKING_SEED": 8})
+
+
+def test_format_1_gives_the_same_marks_on_all_five(tmp_path):
+    """Release 4b5a623 made these copies and this sheet. Never rewrite them."""
+    with zipfile.ZipFile(SAMPLES / "format-1" / "five-assignments.zip") as archive:
+        archive.extractall(tmp_path)
+    desk = Desk(tmp_path, COURSE)
+    before = desk.rows()
+    for file, row in desk.grade().items():
+        same = row.keys() - {"Record", "Notes"}
+        assert {c: row[c] for c in same} == {c: before[file][c] for c in same}
+    assert "another version" not in desk.report
+    assert "Q3 is empty, but" in desk.said_of("table.ipynb")
+    assert "kept so: 6" in desk.report
+    # This answer is right only at the fixed inputs.
+    for path in desk.inbox.glob("[1-5]-*"):
+        path.unlink()
+    assert (before["table.ipynb"]["Q6"], desk.grade(fresh=True)["table.ipynb"]["Q6"]) == ("4", "0")
+
+
+def test_a_shared_counterexample_is_named_however_it_is_spelled(marked):
+    (line,) = (line for line in marked.listed("Nearly the same") if "1-outbreak" in line)
+    assert line == "the counterexample in Q7: slip 1-outbreak.ipynb; solved 1-outbreak.ipynb"
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """The student copies: what they hold, what they withhold, and that nbgrader agrees with them."""
 
+import csv
 import html
 import json
-import os
 import re
 import shutil
 import sys
@@ -10,7 +10,16 @@ import sys
 import nbformat
 import pytest
 from book_support import make, run, toc_pages
-from course_support import cell, save, secrets, small_master, write_course
+from course_support import (
+    RIGHT,
+    answered,
+    cell,
+    save,
+    secrets,
+    small_assignment,
+    small_master,
+    write_course,
+)
 from nbformat.v4 import new_output
 from nbgrader.utils import compute_checksum
 
@@ -44,7 +53,6 @@ def course(tmp_path_factory):
     root = tmp_path_factory.mktemp("project")
     shutil.copytree(COURSE.parent / "coursetools", root / "coursetools")
     shutil.copytree(COURSE / "source", root / "coursework" / "source")
-    shutil.copy(COURSE / "nbgrader_config.py", root / "coursework")
     done = make("assignments", cwd=root)
     assert done.returncode == 0, done.stdout
     return root / "coursework"
@@ -82,17 +90,58 @@ def test_a_student_copy_is_valid_blank_and_has_its_checks(course, name):
 
 def test_nbgrader_makes_the_same_copy(course, tmp_path):
     shutil.copytree(course, tmp_path / "course", ignore=shutil.ignore_patterns("release"))
-    command = sys.executable, "-m", "nbgrader", "generate_assignment", "1-outbreak"
-    # nbgrader looks for alembic on PATH.
-    activated = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-    done = run(*command, cwd=tmp_path / "course", PATH=activated)
+    shutil.copy(COURSE / "nbgrader_config.py", tmp_path / "course")
+    command = sys.executable, "-m", "nbgrader", "generate_assignment", "1-outbreak", "--no-db"
+    done = run(*command, cwd=tmp_path / "course")
     assert done.returncode == 0, done.stdout
     ours, theirs = (
         [each.source for each in student_copy(folder, "1-outbreak").cells]
         for folder in (course, tmp_path / "course")
     )
     assert ours[0].startswith(theirs[0])
-    assert ours[1:] == theirs[1:]
+    assert "find_spec" in ours[1]
+    assert ours[2:] == theirs[1:]
+
+
+def test_nbgrader_can_mark_a_copy_and_git_ignores_all_that_it_writes(tmp_path):
+    course = write_course(tmp_path)
+    for name in ("nbgrader_config.py", ".gitignore"):
+        shutil.copy(COURSE / name, course)
+    done = run(sys.executable, "-m", "coursetools", "--course", course, "release")
+    assert done.stdout.strip().endswith("doubling.ipynb"), done.stdout
+    notebook = answered(small_assignment(course), "Ada", RIGHT)
+    notebook.cells.insert(1, cell(COURSEWORK["1-outbreak"].student_copy, assignments.INSTALL))
+    save(course / "submitted" / "ada" / "doubling" / "doubling.ipynb", notebook)
+    for command in (["autograde", "doubling"], ["export"]):
+        done = run(sys.executable, "-m", "nbgrader", *command, cwd=course)
+        assert done.returncode == 0, done.stdout
+    (row,) = csv.DictReader((course / "grades.csv").read_text("utf-8").splitlines())
+    assert (row["student_id"], row["score"]) == ("ada", "5.0")
+    run("git", "init", cwd=course)
+    seen = run("git", "ls-files", "--others", "--exclude-standard", cwd=course).stdout.split()
+    assert seen == [".gitignore", "nbgrader_config.py", "source/doubling/doubling.ipynb"]
+
+
+AS_ON_WINDOWS = """
+import os, runpy, signal, sys
+import nbgrader.preprocessors, psutil, tqdm  # They know Windows by its name.
+del os.fork, os.killpg, os.pread, signal.SIGHUP, signal.SIGKILL
+sys.modules["fcntl"] = sys.modules["resource"] = None
+for command in ("release", "grade"):
+    sys.argv[3:] = [command]
+    runpy.run_module("coursetools", run_name="__main__")
+"""
+
+
+def test_without_unix_or_utf8_release_works_and_grade_says_why_not(tmp_path):
+    master = small_master()
+    cell(master, "Q3-question").source += " β → ∞"
+    course = write_course(tmp_path, doubling=master)
+    locale = {"LC_ALL": "C", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0}
+    done = run(sys.executable, "-c", AS_ON_WINDOWS, "--course", course, **locale)
+    assert "β → ∞" in cell(student_copy(course, "doubling"), "Q3-question").source
+    assert (done.returncode, "Traceback" in done.stdout) == (1, False)
+    assert "Grading needs a Unix system" in done.stdout
 
 
 def test_what_running_a_master_leaves_in_it_is_withheld(tmp_path):

@@ -290,6 +290,29 @@ def test_an_answer_in_the_wrong_place_is_left_for_the_marker(desk, assignment):
     assert "My answer to the last" in (desk.out / "marking" / "doubling.html").read_text("utf-8")
 
 
+def test_nothing_passes_from_one_notebook_to_the_next(desk, assignment):
+    litter = """
+import builtins, json, os, sys, tempfile
+left = [hasattr(builtins, "x"), hasattr(json, "x"), "X" in os.environ, os.listdir()]
+left += [os.path.exists(scrap := os.path.join(tempfile.gettempdir(), "scrap"))]
+builtins.x = json.x = os.environ["X"] = "x"
+open("scrap", "w"), open(scrap, "w")
+"""
+    wary = {"Q1": "def double(x):\n    return 0 if any(left) else 2 * x"}
+    for number in range(6):
+        notebook = with_code(answered(assignment, f"S{number}", wary), litter, f"me = {number}")
+        save(desk.inbox / f"{number}.ipynb", notebook)
+    assert [row["Q1"] for row in desk.grade().values()] == ["2"] * 6
+
+
+def test_a_run_that_is_killed_outright_resumes(desk, assignment, monkeypatch):
+    save(desk.inbox / "a.ipynb", answered(assignment, "Ada", RIGHT))
+    desk.grade()
+    desk.sheet.unlink()  # It is written last.
+    monkeypatch.delattr(supervision, "run")
+    assert marks(desk.grade()["a.ipynb"]) == ("2", "3")
+
+
 def test_another_assignment_can_be_refused(tmp_path):
     course = write_course(tmp_path / "course", doubling=small_master(), later=small_master())
     desk = Desk(tmp_path, course)

@@ -10,8 +10,10 @@ from course_support import (
     WRONG_DOUBLE,
     Desk,
     answered,
+    cell,
     save,
     small_assignment,
+    small_master,
     write_course,
 )
 
@@ -185,6 +187,80 @@ def test_a_corrected_name_and_a_typed_total_are_kept(desk):
     row = desk.grade()["bo.ipynb"]
     assert (row["Student"], row["Total"]) == ("Bo Lindqvist", "9")
     assert "add up to 4" in row["Notes"]
+
+
+@pytest.mark.parametrize(
+    ("given", "corrected"),
+    [
+        ("20231234", "Li Wu"),
+        ("20231234", "20231235"),
+        ("AliKhan", "Ali Khan"),
+        ("Zoe", "Zoë"),
+        ("Zoë", "Zoé"),
+        ("李", "吴"),
+        ("-", "Who?"),
+    ],
+)
+def test_any_correction_of_a_name_outlasts_a_change_of_the_file(desk, given, corrected):
+    save(desk.inbox / "new.ipynb", answered(desk.assignment, given, RIGHT))
+    desk.grade()
+    desk.enter("new.ipynb", Student=corrected, Q3="2")
+    assert desk.grade()["new.ipynb"]["Student"] == corrected
+    for name in (given, corrected):
+        save(desk.inbox / "new.ipynb", answered(desk.assignment, name, RIGHT | {"Q3": "Anew."}))
+        (row,) = (row for row in desk.grade().values() if row["File"] == "new.ipynb")
+        assert (row["Student"], row["Q3"]) == (corrected, "2")
+
+
+def test_a_file_sent_again_under_another_name_is_tied_to_the_old_row(desk):
+    (desk.inbox / "zoë.ipynb").unlink()
+    save(desk.inbox / "again.ipynb", answered(desk.assignment, "Zoë", RIGHT | {"Q3": "Anew."}))
+    rows = desk.grade()
+    assert "same name is on zoë.ipynb" in rows["again.ipynb"]["Notes"]
+    assert "same name is on again.ipynb" in rows["zoë.ipynb"]["Notes"]
+
+
+@pytest.mark.parametrize("typed", ["#DIV/0!", "#REF!", "85", "-1", "absent"])
+def test_a_total_that_cannot_be_one_leaves_the_row_unfinished(desk, typed):
+    desk.enter("zoë.ipynb", Total=typed)
+    row = desk.grade()["zoë.ipynb"]
+    assert (row["Total"], row["Status"]) == (typed, "to mark: Total")
+    desk.enter("zoë.ipynb", Total="")
+    assert_typing_survived(desk.grade())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_stray_byte_spoils_nothing_else(desk, encoding):
+    desk.enter("bo.ipynb", Comment="Caf*")
+    desk.save(desk.table(), encoding=encoding)
+    desk.sheet.write_bytes(desk.sheet.read_bytes().replace(b"Caf*", b"Caf\xe9"))
+    assert_typing_survived(rows := desk.grade())
+    assert rows["bo.ipynb"]["Comment"] == "Café"
+    assert "In marks.csv, a part of line " in desk.report
+
+
+def test_a_stray_byte_in_utf16_is_refused(desk):
+    desk.save(desk.table(), encoding="utf-16")
+    data = desk.sheet.read_bytes()
+    desk.sheet.write_bytes(data := data[:900] + b"x" + data[900:])
+    with pytest.raises(CourseError, match="stray or missing byte"):
+        desk.grade()
+    assert desk.sheet.read_bytes() == data
+
+
+def test_the_seed_is_kept_with_the_marks_and_reaches_the_tests(tmp_path):
+    master, seen = small_master(), tmp_path / "seen"
+    cell(master, "Q1").source = f"with open({str(seen)!r}, 'a') as f: print(MARKING_SEED, file=f)"
+    desk = Desk(tmp_path, write_course(tmp_path / "course", doubling=master))
+    save(desk.inbox / "a.ipynb", answered(small_assignment(desk.course), "Ada", RIGHT))
+    desk.grade()
+    shutil.rmtree(desk.out / ".results")
+    desk.grade()
+    desk.out = tmp_path / "another"
+    desk.sheet = desk.out / "marks.csv"
+    desk.grade()
+    first, again, another = seen.read_text().split()
+    assert first == again != another
 
 
 @pytest.mark.parametrize("typed", ["good", "6", "-1", "4/5", "04-May", "nan"])

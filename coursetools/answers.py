@@ -1,0 +1,112 @@
+"""Sort all that a student wrote into the answers to the written questions, and the rest."""
+
+import ast
+import io
+import re
+import tokenize
+import warnings
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+from coursetools.assignments import INSTALL, NAME, Assignment
+
+# Two words in a row, or a run of letters in a script that may have no spaces.
+_WORDS = re.compile(r"[^\W\d_]{2,},? [^\W\d_]{2,}|[^\W\x00-\x7f]{3,}")
+
+
+@dataclass
+class Cell:
+    """A cell of a submission. Its label is that of the released cell it came from, if any."""
+
+    code: bool
+    text: str
+    label: str | None = None
+    images: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Work:
+    cells: list[Cell]  # As handed in.
+    answers: dict[str, list[Cell]]  # For each written question.
+    prose: list[Cell]  # In no answer's place: text, and code with comments or sentences in it.
+    code: list[Cell]  # The rest of what is new.
+    doubtful: list[str]  # The questions that look unanswered, but may not be.
+
+
+def sort(cells: list[Cell], assignment: Assignment, attached: list[Cell]) -> Work:
+    """`attached` stands for whatever came with the notebook."""
+    released = assignment.released
+    labels = list(released)
+    written = [question.name for question in assignment.questions if question.written]
+    headings = {labels[labels.index(name) - 1]: name for name in written}
+    work = Work(cells, {name: [] for name in written}, list(attached), [], [])
+    counts = Counter(cell.label for cell in cells)
+    # A pasted cell keeps its label, so where a label is repeated only the place can tell.
+    copied = {label for label in counts if label and counts[label] > 1}
+    unsure, place, found = bool(attached), None, set()
+    for cell in cells:
+        label, given = cell.label, released.get(cell.label or "", "")
+        untouched = cell.text.strip() == given.strip()
+        homes = [place]
+        if label in written:
+            unsure |= label != place and not untouched and label in copied
+            if label not in copied:
+                homes.append(label)
+                place = label
+        elif label and (untouched or label not in copied):
+            place, homes = headings.get(label), []
+            unsure |= label in copied and not cell.code
+        found |= {place}
+        text = _without_name(cell.text) if label == NAME else cell.text
+        if not cell.code or untouched or label in written:
+            text = text.replace(given.strip(), "")
+        if not (text.strip() or cell.images):
+            continue
+        new = replace(cell, text=text.strip())
+        is_prose = not cell.code or label in written or _has_prose(cell.text, given, label)
+        if answered := set(filter(None, homes)):
+            for name in answered:
+                work.answers[name].append(new)
+            unsure |= is_prose and label not in written
+        elif is_prose:
+            work.prose.append(new)
+        else:
+            work.code.append(new)
+    said = "\n".join(cell.text for answer in work.answers.values() for cell in answer)
+    for name in written:
+        # One cell may answer two questions.
+        cited = re.search(rf"(?i)\b(Q|question )\s*{re.escape(name.lstrip('Qq'))}\b", said)
+        if not work.answers[name] and (unsure or work.prose or cited or name not in found):
+            work.doubtful.append(name)
+    return work
+
+
+def _without_name(text: str) -> str:
+    """Return what follows the name, which stands beside its label or on the next line."""
+    _, _, rest = re.sub(r"^\W*Name:\**", "", text).strip().partition("\n")
+    return rest
+
+
+def _has_prose(code: str, given: str, label: str | None) -> bool:
+    """Tell whether code has gained a comment or a sentence, or is not Python at all."""
+    code = re.sub(r"(?m)^\s*[%!].*", "", code)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(code)
+        tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+        texts = [token.string for token in tokens if token.type == tokenize.COMMENT]
+    except (SyntaxError, ValueError, RecursionError, MemoryError, tokenize.TokenError):
+        return True
+    # The strings of the cell that installs epilib vary with the book's address.
+    for node in ast.walk(tree) if label != INSTALL else []:
+        if isinstance(node, ast.Expr):  # A string on its own, or one that is printed.
+            said = node.value.args if isinstance(node.value, ast.Call) else [node.value]
+            shown = not isinstance(node.value, ast.Call) or isinstance(node.value.func, ast.Name)
+            texts += [text for part in said if shown and (text := _string(part))]
+        elif _WORDS.search(text := _string(node)):
+            texts.append(text)
+    return any(text.strip() not in given for text in texts)
+
+
+def _string(node: ast.AST) -> str:
+    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else ""

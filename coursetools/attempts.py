@@ -1,0 +1,123 @@
+"""Read all the files, and make one submission of those that a platform ties to one student."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+from coursetools import answers, platforms, submissions
+from coursetools.answers import Cell
+from coursetools.assignments import Assignment
+from coursetools.decoding import decode
+from coursetools.inbox import File, Unmarkable
+from coursetools.platforms import BLACKBOARD, CANVAS, MOODLE, Origin
+from coursetools.submissions import Shelf, Submission
+
+
+def collect(
+    files: list[File], assignments: Mapping[str, Assignment], expected: str | None, shelf: Shelf
+) -> list[Submission]:
+    origins = {file.name: platforms.origin(file.name) for file in files}
+    # Moodle's word for a hidden student depends on its language, but is the same for all.
+    moodle = {(o.name, o.user) for o in origins.values() if o and o.platform == MOODLE}
+    hidden = len(moodle) > 2 and len({name for name, _ in moodle}) == 1
+    groups: dict[object, list[File]] = defaultdict(list)
+    for file in files:
+        origin = origins[file.name]
+        groups[origin.account if origin else file.name].append(file)
+    found = []
+    for group in groups.values():
+        read = [submissions.read(file, assignments, expected, shelf) for file in group]
+        if origins[group[0].name] and not _only_looks_like_canvas(read, origins[group[0].name]):
+            for file, each in zip(group, read, strict=True):
+                origin = origins[file.name]
+                assert origin
+                each.origin = (
+                    replace(origin, blind=True) if hidden and origin.platform == MOODLE else origin
+                )
+            texts = {
+                f.name: _text_of(f) for f, s in zip(group, read, strict=True) if _origin(s).added
+            }
+            names = dict.fromkeys(each.assignment.name for each in read if each.assignment)
+            pools = [[s for s in read if not s.assignment or s.assignment.name == n] for n in names]
+            read = [_counting(pool, texts, alone=len(names) < 2) for pool in pools or [read]]
+        for each in read:
+            if each.assignment and not each.origin and not each.typed_name:
+                each.notes.append("No name is typed in it, so the file's name stands for one.")
+        found += read
+    return found
+
+
+def _only_looks_like_canvas(read: list[Submission], origin: Origin | None) -> bool:
+    """Two students can have chosen the names hw_1_2041_x.ipynb and hw_1_2042_x.ipynb."""
+    names = [set(re.findall(r"\w+", s.typed_name.casefold())) for s in read if s.typed_name]
+    if not origin or origin.platform != CANVAS or origin.blind or len(names) < 2:
+        return False
+    return not set.intersection(*names) and not any(
+        word in origin.name for name in names for word in name if len(word) > 1
+    )
+
+
+def _text_of(file: File) -> str:
+    try:
+        return decode(file.read())[0].replace("\r\n", "\n")
+    except (Unmarkable, UnicodeDecodeError):
+        return "(This text cannot be read.)"
+
+
+def _origin(submission: Submission) -> Origin:
+    assert submission.origin
+    return submission.origin
+
+
+def _counting(pool: list[Submission], texts: dict[str, str], alone: bool) -> Submission:
+    """Choose the notebook of the latest attempt, and tell it of the other files.
+
+    `texts` holds the files that the platform wrote. A damaged notebook is a candidate only if
+    this assignment is `alone` among the student's files.
+    """
+
+    def rank(each: Submission) -> tuple[object, ...]:
+        damaged = alone and each.damaged and each.file.lower().endswith(".ipynb")
+        origin, usable = _origin(each), bool(each.assignment)
+        return usable or damaged, not origin.added, origin.attempt, usable, each.effort, each.file
+
+    chosen = max(pool, key=rank)
+    origin = _origin(chosen)
+    attached, others = [], []
+    for each in pool:
+        source = _origin(each)
+        current = source.platform != BLACKBOARD or source.attempt >= origin.attempt
+        if source.added:
+            chosen.username = platforms.username(texts[each.file]) or chosen.username
+            if current and (text := platforms.typed_text(source, texts[each.file])):
+                attached.append(Cell(False, f"Typed into {source.platform}: {text}"))
+        elif each is not chosen:
+            others.append(_shown(each))
+            if current and not each.assignment:
+                attached.append(Cell(False, f"Also handed in, and not shown here: {_shown(each)}"))
+    if origin.added:
+        chosen.notes = ["Not marked: no notebook was handed in."]
+        chosen.remarks += [" ".join(cell.text.split())[:300] for cell in attached]
+    if others:
+        chosen.remarks.append(f"This file counts. Also handed in: {', '.join(others)}.")
+    if origin.late:
+        chosen.remarks.append("Late.")
+    if origin.blind:
+        chosen.student = f"{origin.name} {origin.user.removeprefix('anon_')}"
+        chosen.file = _shown(chosen)
+    elif origin.platform != CANVAS and origin.name:  # Canvas runs the parts of a name together.
+        chosen.student = chosen.typed_name or origin.name
+    if chosen.assignment and attached:
+        chosen.keep(answers.sort(chosen.work().cells, chosen.assignment, attached))
+    return chosen
+
+
+def _shown(submission: Submission) -> str:
+    """Students put their names in their files' names, which blind marking must not show."""
+    origin = _origin(submission)
+    if not origin.blind:
+        return submission.file
+    suffix = re.search(r"(\.\w{1,5})?$", submission.file)
+    assert suffix
+    return f"{origin.prefix}{'/' if origin.platform == MOODLE else '_'}hidden{suffix[0]}"
