@@ -40,7 +40,9 @@ def _escaped(text: str) -> str:
     return re.sub(r"([\\_*|<$`\[])", r"\\\1", text)
 
 
-def short(value: complex, digits: int = 6) -> str:
-    """Return a number, or a conjugate pair, to some digits."""
+def short(value: complex, digits: int = 6, size: float = 0) -> str:
+    """Return a number, or a conjugate pair, to some digits. What is noise beside `size` is 0."""
+    if abs(value) < 0.1 ** (digits + 2) * size:
+        return "0"
     imaginary = f" ± {abs(value.imag):.{digits}g}i" if value.imag else ""
     return f"{value.real + 0.0:.{digits}g}{imaginary}"

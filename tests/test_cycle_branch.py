@@ -94,7 +94,7 @@ def test_immunity_has_two_families_with_a_gap_between():
 
 def test_a_subcritical_point_gives_the_cycle_that_its_coefficient_predicts():
     rates = {"p": 1.5, "r": 10}
-    (point,) = hopf_points(IMMUNITY, "sigma", (200, 50), {"I": 0.09}, rates)
+    (point,) = hopf_points(IMMUNITY, "sigma", (125, 100), {"I": 0.09}, rates)
     family = epi.cycle_branch(point, "sigma", (100, 125))
     (small,), (large,) = family.at(point.value + 0.01), family.at(120)
     growth = epi.equilibrium(IMMUNITY, point.state, small.parameters).roots[0].real
@@ -167,8 +167,8 @@ def test_bad_starts_are_named(folded):
         epi.cycle_branch(branch, "a", (-2, 1))
     with pytest.raises(epi.ModelError, match="must hold its value at the start, 1"):
         epi.cycle_branch(family.cycles[-1], "a", (2, 3))
+    fold = epi.branch(epi.Model("x' = a - x^2"), "a", (1, -1), {"x": 1}).bifurcations[0]
     with pytest.raises(epi.ModelError, match="this point is a fold"):
-        fold = epi.branch(epi.Model("x' = a - x^2"), "a", (1, -1), {"x": 1}).bifurcations[0]
         epi.cycle_branch(fold, "a", (-1, 1))
 
 

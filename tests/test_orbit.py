@@ -27,7 +27,8 @@ def test_the_normal_form_from_a_run_that_has_not_settled():
 
 def test_van_der_pol():
     cycle = orbit("x' = y \n y' = (1 - x^2)*y - x", [0, 30], {"x": 1, "y": 0})
-    assert (cycle.period, *cycle.multipliers) == pytest.approx((6.6632869, 0.00085970), rel=5e-6)
+    assert cycle.period == pytest.approx(6.6632869, abs=5e-8)
+    assert_allclose(cycle.multipliers, [0.00085970], atol=5e-9)
 
 
 @pytest.mark.parametrize(("a", "period"), [(0.95, 30.974480), (0.5, 21.091997)])

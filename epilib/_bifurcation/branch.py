@@ -142,16 +142,17 @@ class Branch(Tabulated):
         rows, notes = [["Point", self.parameter, *names, "From here on"]], []
         for place in sorted({0, last, *points}):
             point, state = points.get(place), self.equilibria[place].state
+            value = short(self.values[place], 6, 1e-3 * np.ptp(self.values))
             word = point.kind.capitalize() if point else "End" if place else "Start"
             if point and point.frequency:
                 sorts = {-1: ", supercritical", 1: ", subcritical"}
                 word += sorts.get(np.sign(point.lyapunov or 0), ", degenerate")
                 notes.append(
-                    f"At {self.parameter} = {short(point.value)} the frequency is "
+                    f"At {self.parameter} = {value} the frequency is "
                     f"{short(point.frequency)} and the Lyapunov coefficient {point.lyapunov:.5g}"
                 )
             onward = self.stable[min(place + bool(point), last)]
-            numbers = [short(self.values[place]), *(short(state[name], 5) for name in names)]
+            numbers = [value, *(short(state[x], 5, 1e-5 * abs(self[x]).max()) for x in names)]
             rows.append([word, *numbers, ("unstable", "stable")[int(onward)] * (place < last)])
         ending = "It ends where " + self.stopped.partition("), where ")[2]
         return f"Equilibria along {self.parameter}", rows, "\n".join([*notes, ending])

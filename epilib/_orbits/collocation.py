@@ -66,7 +66,7 @@ def linearised(profile: Profile, sizes: Array) -> tuple[Indices, Indices, Array]
     return rows[used], columns[used], entries[used]
 
 
-def factorised(
+def _factorised(
     rows: Indices, columns: Indices, entries: Array, size: int, banded: bool
 ) -> Callable[[Array], Array]:
     """Return a function that solves a square system, or raise `LinAlgError`."""
@@ -157,7 +157,7 @@ class Linear:
 
         rows, columns, entries = linearised(profile, sizes)
         (i, j), (k, m) = np.nonzero(full_rows), np.nonzero(full_columns)
-        self._solve = factorised(
+        self._solve = _factorised(
             np.concatenate([rows, count + i, m]),
             np.concatenate([columns % count, j, count + k]),
             np.concatenate([entries, full_rows[i, j], full_columns[k, m]]),

@@ -67,6 +67,13 @@ class End:
 CLOSED = End("the family closes on itself")
 
 
+def merging(kind: str, limit: Node) -> End:
+    """Return the end at which a family meets an equilibrium, or a cycle of half its period."""
+    if kind == "hopf":
+        return End("the cycle shrinks to an equilibrium, at a Hopf point", kind, limit)
+    return End("it joins a cycle of half the period, at a period doubling", kind, limit)
+
+
 class Tracer:
     """The continuation of orbits while the parameter in one `place` stays within a span."""
 
@@ -153,25 +160,17 @@ class Tracer:
         )
 
     def follow(
-        self, start: Node, heading: Node | float, progress: Callable[[int], object]
+        self, start: Node, heading: Node | float, progress: Callable[[], None]
     ) -> tuple[list[Node], End]:
         """Return the nodes from a start onwards: away from a node, or with a parameter's sign."""
         nodes = [start]
         try:
-            end = self._extend(nodes, heading, progress)
+            return nodes, self._extend(nodes, heading, progress)
         except SolverError as error:
-            end = self._homoclinic(nodes, 1e-4) or End(str(error))
-        for count, node in enumerate(nodes[1:], 1):
-            try:
-                _ = node.multipliers
-            except SolverError as error:
-                # Beside a homoclinic orbit the multipliers give out before the orbits do.
-                return nodes[:count], end if end.kind == "homoclinic" else End(str(error))
-            progress(0)
-        return nodes, end
+            return nodes, self._homoclinic(nodes, 1e-4) or End(str(error))
 
     def _extend(
-        self, nodes: list[Node], heading: Node | float, progress: Callable[[int], object]
+        self, nodes: list[Node], heading: Node | float, progress: Callable[[], None]
     ) -> End:
         length, widest = _FIRST, {"hopf": 0.0, "period doubling": 0.0}
         while len(nodes) < _MOST_STEPS:
@@ -201,7 +200,7 @@ class Tracer:
             length = min(length * (2 if error < 0.03 else 1.3 if error < 0.1 else 0.9), _LONGEST)
             if end := self._accept(nodes, self.node(found)):
                 return end
-            progress(1)
+            progress()
         return End(f"it took {_MOST_STEPS} steps")
 
     def _tangent(self, here: Profile, frame: Frame, behind: Node | float) -> Array:
@@ -260,15 +259,13 @@ class Tracer:
         return np.append(np.zeros(here.coordinates.size + 1), shift)
 
     def _merged(self, limit: Profile, kind: str) -> End:
-        """Return the end at which a family meets an equilibrium, or a cycle of half its period."""
+        """Return the end at a limit, from which the part that vanishes there is taken away."""
         mesh, coordinates = limit.mesh, limit.coordinates
         if kind == "hopf":
             level = np.tile(mesh.weights @ coordinates, (len(coordinates), 1))
-            reason = "the cycle shrinks to an equilibrium, at a Hopf point"
         else:
             level = (coordinates + mesh.at(coordinates, mesh.nodes + 0.5)) / 2
-            reason = "it joins a cycle of half the period, at a period doubling"
-        return End(reason, kind, self.node(replace(limit, coordinates=level)))
+        return merging(kind, self.node(replace(limit, coordinates=level)))
 
     def halved(self, limit: Node) -> Node:
         """Return the orbit of which a doubled family's limit makes two turns."""
@@ -291,6 +288,7 @@ class Tracer:
             if first.resembles(again, 1e-5):
                 nodes.append(again)
                 return CLOSED
+        _ = new.multipliers  # If they cannot be found, the family ends before this node.
         nodes.append(new)
         highest = abs(profile.values).max(axis=0)
         if (faded := profile.logs & (highest < 1e-7 * self.largest)).any():

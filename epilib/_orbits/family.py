@@ -16,7 +16,7 @@ from epilib._bifurcation.points import Bifurcation
 from epilib._errors import ModelError
 from epilib._inputs import Array, number
 from epilib._orbits.collocation import Frame, Linear
-from epilib._orbits.continuation import CLOSED, End, Node, Tracer
+from epilib._orbits.continuation import CLOSED, End, Node, Tracer, merging
 from epilib._orbits.crossings import with_crossings
 from epilib._orbits.equations import equations_of
 from epilib._orbits.limit_cycle import LimitCycle, limit_cycle
@@ -57,10 +57,7 @@ class CycleBifurcation:
     parameter: str
     value: float
     cycle: LimitCycle
-
-    @property
-    def _shown(self) -> str:
-        return f"{self.value:.{5 if self.kind == 'homoclinic' else 6}g}"
+    _shown: str
 
     def __repr__(self) -> str:
         return f"{self.kind.capitalize()} at {self.parameter} = {self._shown}"
@@ -155,7 +152,7 @@ class CycleBranch(Tabulated):
         marks = [(point.kind, point._shown, point.cycle) for point in self.bifurcations]
         for side, end in zip((0, -1), self._ends, strict=True):
             if id(cycle := self.cycles[side]) not in points and not end.kind:
-                mark = "end", f"{self.values[side]:.6g}", cycle
+                mark = "end", _shown(self._tracer, self.values[side]), cycle
                 marks.insert(len(marks) if side else 0, mark)
         order = {id(cycle): place for place, cycle in enumerate(self.cycles)}
         rows = [["Point", self.parameter, "Period", "Cycles from here on"]]
@@ -236,15 +233,15 @@ def cycle_branch(
 
 
 @contextmanager
-def _counter(shown: bool) -> Iterator[Callable[[int], None]]:
+def _counter(shown: bool) -> Iterator[Callable[[], None]]:
     """Count cycles on a bar. It waits on processor time, so a busy machine prints no more."""
     from tqdm import tqdm
 
     began, found = time.thread_time(), 0
 
-    def count(more: int) -> None:
+    def count() -> None:
         nonlocal found
-        found += more
+        found += 1
         if time.thread_time() - began >= _SECONDS_BEFORE_PROGRESS:
             bar.update(found - bar.n)
 
@@ -295,7 +292,7 @@ Traced = tuple[list[Node], tuple[End, End]]
 
 
 def _from_hopf(
-    tracer: Tracer, base: Profile, point: Bifurcation, progress: Callable[[int], None]
+    tracer: Tracer, base: Profile, point: Bifurcation, progress: Callable[[], None]
 ) -> Traced:
     mode = np.array([point.eigenvector[name] for name in base.equations.names])
     # A variable that rests at zero has no size but the one that the others lend it.
@@ -305,10 +302,10 @@ def _from_hopf(
     wave = np.outer(np.exp(2j * np.pi * base.mesh.nodes), mode).real / base.stretch
     origin = tracer.node(base)
     nodes, end = tracer.follow(tracer.leave(base, wave), origin, progress)
-    return nodes, (End("the cycle shrinks to an equilibrium, at a Hopf point", "hopf", origin), end)
+    return nodes, (merging("hopf", origin), end)
 
 
-def _from_doubling(tracer: Tracer, single: Profile, progress: Callable[[int], None]) -> Traced:
+def _from_doubling(tracer: Tracer, single: Profile, progress: Callable[[], None]) -> Traced:
     base = twice(single)
     # Over two turns the multiplier is 1, so any push that changes sign excites its mode.
     push = np.random.default_rng(0).standard_normal(single.coordinates.shape)
@@ -317,13 +314,10 @@ def _from_doubling(tracer: Tracer, single: Profile, progress: Callable[[int], No
     origin = tracer.node(base)
     start = tracer.leave(base, np.vstack([first - second, second - first]))
     nodes, end = tracer.follow(start, origin, progress)
-    reason = "it joins a cycle of half the period, at a period doubling"
-    return nodes, (End(reason, "period doubling", origin), end)
+    return nodes, (merging("period doubling", origin), end)
 
 
-def _both_ways(
-    tracer: Tracer, base: Profile, sign: float, progress: Callable[[int], None]
-) -> Traced:
+def _both_ways(tracer: Tracer, base: Profile, sign: float, progress: Callable[[], None]) -> Traced:
     start = tracer.node(base)
     onward, last = tracer.follow(start, sign, progress)
     if last == CLOSED:
@@ -332,22 +326,29 @@ def _both_ways(
     return back[:0:-1] + onward, (first, last)
 
 
+def _shown(tracer: Tracer, value: float, kind: str | None = None) -> str:
+    """Return the digits of a parameter's value that can be trusted."""
+    size = tracer.high - tracer.low if tracer.low <= 0 <= tracer.high else 0
+    return short(value, 5 if kind == "homoclinic" else 6, size)
+
+
 def _analysed(tracer: Tracer, nodes: list[Node], ends: tuple[End, End]) -> CycleBranch:
     """Return the family through some nodes, with its special points."""
     name, cycles, points = tracer.name, [], []
     for node, kind in with_crossings(tracer, nodes):
         cycles.append(limit_cycle(node.profile.bare(), node.multipliers, critical=bool(kind)))
         if kind:
-            points.append(CycleBifurcation(kind, name, node.value, cycles[-1]))
+            points.append(
+                CycleBifurcation(kind, name, node.value, cycles[-1], _shown(tracer, node.value))
+            )
     lines = []
     for side, word, end in zip((0, -1), ("Starts", "Ends"), ends, strict=True):
-        shown = f"{nodes[side].value:.6g}"
+        shown = _shown(tracer, (end.limit or nodes[side]).value, end.kind)
         if end.kind and end.limit:
             cycle = cycles[side]
             if end.kind == "period doubling":
                 cycle = limit_cycle(tracer.halved(end.limit).profile, critical=True)
-            point = CycleBifurcation(end.kind, name, end.limit.value, cycle)
+            point = CycleBifurcation(end.kind, name, end.limit.value, cycle, shown)
             points.insert(len(points) if side else 0, point)
-            shown = point._shown
         lines.append(f"{word} at {name} = {shown}, where {end.reason}")
     return CycleBranch(name, tuple(cycles), tuple(points), "\n".join(lines), tracer, ends)

@@ -1,4 +1,8 @@
-"""Floquet multipliers: the factors by which one turn multiplies small disturbances."""
+"""Floquet multipliers: the factors by which one turn multiplies small disturbances.
+
+A disturbance along the orbit is removed after every interval, and not once at the end. That keeps
+errors local, however stiff the cycle, and leaves no trivial 1 to confuse with that of a fold.
+"""
 
 from collections.abc import Callable
 
@@ -6,7 +10,7 @@ import numpy as np
 
 from epilib._errors import SolverError
 from epilib._inputs import Array
-from epilib._orbits.collocation import factorised, linearised
+from epilib._orbits.collocation import linearised
 from epilib._orbits.mesh import DEGREE, DIFFERENTIATION
 from epilib._orbits.profile import Profile
 from epilib._orbits.refinement import MOST_GROWTH
@@ -24,15 +28,15 @@ def multipliers(profile: Profile) -> Complex:
     parts *= min(1, budget / (parts.sum() or 1))
     if parts.max() > 1:
         profile = profile.on(profile.mesh.divided(parts))
-    found = (_with_memory if profile.memory else _ordinary)(profile).astype(complex)
+    try:
+        found = (_with_memory if profile.memory else _ordinary)(profile).astype(complex)
+    except np.linalg.LinAlgError:
+        raise SolverError("the cycle is too sensitive for its multipliers to be computed") from None
     return np.asarray(found[np.lexsort((-found.imag, -abs(found)))])
 
 
 def _ordinary(profile: Profile) -> Complex:
-    """Multiply the intervals' transfer matrices, each taken across the flow and within the totals.
-
-    Removing the trivial directions at every edge keeps errors local, however stiff the cycle.
-    """
+    """Multiply the intervals' transfer matrices, taken across the flow and within the totals."""
     size, count, sizes = profile.equations.size, len(profile.mesh), profile.sizes
     durations = profile.period * profile.mesh.widths[:, None, None, None]
     local = (profile.local * sizes / sizes[:, None]).reshape(count, DEGREE, size, size) * durations
@@ -77,35 +81,29 @@ def _with_memory(profile: Profile) -> Complex:
     """Find the leading eigenvalues of the map that moves the remembered past on by one turn."""
     from scipy.sparse import csr_array
 
-    count = profile.coordinates.size
+    count, block = profile.coordinates.size, DEGREE * profile.equations.size
     rows, columns, entries = linearised(profile, profile.sizes)
-    old = columns < 0
-    # What is needed from a long time ago has to be carried through the turns between.
-    past = np.unique(columns[old])
-    turns = range(-(past.min(initial=0) // count))
-    past = np.unique(np.concatenate([past, *(past + count * turn for turn in turns)]))
-    past = past[past < 0]
-    solve = factorised(rows[~old], columns[~old], entries[~old], count, banded=True)
-    places = rows[old], np.searchsorted(past, columns[old])
-    push = csr_array((-entries[old], places), shape=(count, len(past)))
-    later = past + count
-    sources = np.where(later < 0, np.searchsorted(past, later), len(past) + later)
+    # The past is as long as the longest reach of any interval's equations.
+    behind = rows // block * block - columns
+    past, own = int(behind.max(initial=1)), behind <= 0
+    blocks = np.zeros((count // block, block, block))
+    np.add.at(blocks, (*np.divmod(rows[own], block), -behind[own]), entries[own])
+    inverses = np.linalg.inv(blocks)
+    pushes = csr_array((-entries[~own], (rows[~own], past - behind[~own])), shape=(count, past))
+    steps = [(inverse, pushes[k * block : (k + 1) * block]) for k, inverse in enumerate(inverses)]
+    flow = (profile.mesh.slopes(profile.coordinates) / profile.sizes).ravel()
+    flow = flow[np.arange(block - past, count) % count]
 
     def turn(vectors: Array) -> Array:
-        return np.vstack([vectors, solve(push @ vectors)])[sources]
+        for k, (inverse, push) in enumerate(steps):
+            vectors = np.vstack([vectors, inverse @ (push @ vectors)])[-past:]
+            if not profile.equations.forced:
+                along = flow[k * block :][:past]
+                vectors -= np.outer(along, along @ vectors / (along @ along + 1e-300))
+        return vectors
 
-    trivial = len(profile.totals) + (not profile.equations.forced)
-    found = _leading(turn, len(past), _LEADING + trivial)
-    found = found[np.argsort(abs(found - 1))]
-    ones, others = found[:trivial], found[trivial:]
-    if abs(ones - 1).max(initial=0) > 0.3 or abs(ones.prod() - 1) > 0.05:
-        raise SolverError("the cycle is too sensitive for its multipliers to be computed")
-    # Beside a fold, a double 1 splits by the square root of the error, but keeps its product.
-    if len(others) and abs(others[0] - 1) < 1000 * abs(ones.prod() - 1):
-        partner = others[0] * ones.prod()
-        if abs(partner.imag) < 1e-12:
-            others[0] = partner.real
-    return others
+    found = _leading(turn, past, _LEADING + len(profile.totals))
+    return np.asarray(found[np.argsort(abs(found - 1))][len(profile.totals) :])
 
 
 def _leading(apply: Callable[[Array], Array], size: int, wanted: int) -> Complex:

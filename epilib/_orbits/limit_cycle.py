@@ -130,7 +130,7 @@ def _extremes(profile: Profile, grid: Array, samples: Array) -> tuple[Array, Arr
     gaps = np.diff(grid)
     places, reach = grid[best], np.maximum(gaps[best], gaps[best - 1])
     own = np.arange(samples.shape[1])
-    for _ in range(5):
+    for _ in range(7):
         trials = places[..., None] + reach[..., None] * np.linspace(-1, 1, 13)
         table = profile.outputs(trials.ravel() % 1).reshape(*trials.shape, -1)
         heights = signs[..., None] * table[:, own, ..., own].swapaxes(0, 1)

@@ -211,7 +211,9 @@ class Record:
             reason = "it has too few output times to show one; ask for more"
         elif not moving.any():
             reason = "it has come to rest"
-        elif steady.any() and (period or (moving & ~steady).any()):
+        elif steady.any() and (
+            period or (np.diff(changes > 0, axis=0).sum(axis=0) > 3)[moving].any()
+        ):
             reason = (
                 f"{self.equations.names[steady.argmax()]} moves only one way; run for longer or, "
                 "if it is a running total, leave it out of the model"

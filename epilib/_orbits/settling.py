@@ -43,8 +43,11 @@ class Cycle(Tabulated):
 
     def _table(self) -> tuple[str, list[list[str]], str]:
         rows = [["Variable", "Least", "Greatest"]]
+        largest = max(map(abs, self.maximum.values()))
         for name, low in self.minimum.items():
-            rows.append([name, short(low, 5), short(self.maximum[name], 5)])
+            # A trough may be tiny, but a tiny swing about zero is rounding error.
+            size = largest * (low <= 0 <= self.maximum[name] < 1e-7 * largest)
+            rows.append([name, short(low, 5, size), short(self.maximum[name], 5, size)])
         return repr(self).splitlines()[0], rows, ""
 
 
