@@ -33,6 +33,10 @@ DIFFERENTIATION = 2 * legendre.legvander(_POINTS, DEGREE - 1) @ legendre.legder(
 _TO_OPEN_SERIES = np.linalg.inv(legendre.legvander(_POINTS, DEGREE - 1))
 _TO_INTEGRAL = legendre.legint(_TO_OPEN_SERIES, lbnd=-1) / 2
 _WEIGHTS = _TO_INTEGRAL.sum(axis=0)
+# Powers are much quicker to tabulate.
+_POWERS_TO_LEGENDRE = np.linalg.solve(
+    np.vander(_ENDS_AND_POINTS, increasing=True), legendre.legvander(_ENDS_AND_POINTS, DEGREE)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,9 @@ class Mesh:
         within = places - turns
         index = (np.searchsorted(self.edges, within) - 1).clip(0, len(self) - 1)
         local = 2 * (within - self.edges[index]) / self.widths[index] - 1
-        return index + len(self) * turns.astype(int), legendre.legvander(local, DEGREE)
+        return index + len(self) * turns.astype(int), np.vander(
+            local, DEGREE + 1, True
+        ) @ _POWERS_TO_LEGENDRE
 
     def interpolation(self, places: Array) -> tuple[Indices, Array]:
         """Return, for each place, the nodes and weights that give a function's value there."""

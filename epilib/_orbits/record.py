@@ -212,7 +212,7 @@ class Record:
         elif not moving.any():
             reason = "it has come to rest"
         elif steady.any() and (
-            period or (np.diff(changes > 0, axis=0).sum(axis=0) > 3)[moving].any()
+            period or (np.diff(changes > 0, axis=0).sum(axis=0) > 1)[moving].any()
         ):
             reason = (
                 f"{self.equations.names[steady.argmax()]} moves only one way; run for longer or, "
