@@ -1,6 +1,6 @@
 # Needs only make and Python 3.11 to 3.14. The first run creates .venv.
 # docs/publishing.md gives the commands for Windows.
-refusal = $(shell $(1) $(dir $(firstword $(MAKEFILE_LIST)))booktools/supported.py 2>&1)
+refusal = $(shell $(1) $(dir $(firstword $(MAKEFILE_LIST)))booktools/supported.py 2>&1 || true)
 CANDIDATES := python3 python3.14 python3.13 python3.12 python3.11
 PYTHON ?= $(firstword $(foreach each,$(CANDIDATES),$(if $(call refusal,$(each)),,$(each))) python3)
 UV ?= $(BIN)/uv

@@ -1,5 +1,6 @@
 """The choice of Python, the book's address, and the cell and the buttons that follow from it."""
 
+import os
 import re
 import shutil
 import sys
@@ -116,3 +117,11 @@ def test_an_unsupported_python_gets_one_line_and_no_environment(minor, supported
     (line,) = result.stdout.splitlines()
     assert (result.returncode == 0) == supported
     assert ("making an environment" if supported else f"and this is 3.{minor}") in line
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="This test needs make.")
+def test_make_passes_over_the_pythons_that_are_missing(tmp_path):
+    for name, program in {"make": shutil.which("make"), "python3.11": sys.executable}.items():
+        (tmp_path / name).symlink_to(program)
+    result = make("-n", "BIN=new", "new/pip", cwd=tmp_path, PATH=tmp_path)
+    assert result.stdout.strip() == "python3.11 -m venv .venv"
