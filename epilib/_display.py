@@ -1,6 +1,7 @@
 """Formulas and tables for a notebook's output."""
 
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import sympy
 
 from epilib._errors import ModelError
+from epilib._tables import markdown_table
 from epilib._text.typeset import latex
 
 
@@ -31,6 +33,12 @@ class _Table:
 
     def _repr_markdown_(self) -> str:
         return self.source
+
+
+def notebook_shell() -> Any:
+    """Return IPython's shell if the code is running in one, without importing IPython."""
+    ipython = sys.modules.get("IPython")
+    return ipython and ipython.get_ipython()
 
 
 def show(formulas: Mapping[str, Any] | None = None, /, **named: Any) -> object:
@@ -72,14 +80,13 @@ def table(header: Iterable[Any], *rows: Iterable[Any]) -> object:
     for place, row in enumerate(body, 1):
         if len(row) != len(titles):
             raise ModelError(f"row {place} has {len(row)} entries, but the header {len(titles)}")
-    lines = [titles, ["---"] * len(titles), *body]
-    return _Table("\n".join(f"| {' | '.join(line)} |" for line in lines))
+    return _Table(markdown_table([titles, *body]))
 
 
 def _entry(value: Any) -> str:
     if isinstance(value, sympy.Basic | sympy.MatrixBase):
         # A bar would end the entry.
-        return "$" + latex(value).replace(r"\|", r"\Vert ").replace("|", r"\vert ") + "$"
+        return r"$\displaystyle " + latex(value).replace(r"\|", r"\Vert ").replace("|", r"\vert ") + "$"
     if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Integral):
         number = complex(value) + 0.0
         return f"{number:.5g}".replace("j", "i") if number.imag else f"{number.real:.5g}"

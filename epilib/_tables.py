@@ -29,11 +29,16 @@ class Tabulated(ABC):
         printer.text(self._text())
 
     def _repr_markdown_(self) -> str:
-        title, (header, *rows), note = self._table()
-        lines = [header, ["---"] * len(header), *rows]
-        body = "\n".join(f"| {' | '.join(map(_escaped, line))} |" for line in lines)
+        title, rows, note = self._table()
+        body = markdown_table([list(map(_escaped, row)) for row in rows])
         sentences = " ".join(f"{_escaped(line)}." for line in note.splitlines())
         return f"**{_escaped(title)}**\n\n{body}\n\n{sentences}".strip()
+
+
+def markdown_table(rows: list[list[str]]) -> str:
+    """Lay out rows of Markdown, of which the first is the header."""
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def _escaped(text: str) -> str:

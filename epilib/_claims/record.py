@@ -1,11 +1,11 @@
 """One method for each verdict."""
 
-import sys
 from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
 from epilib._claims.box import Verdict
 from epilib._claims.evidence import Evidence
+from epilib._display import notebook_shell
 from epilib._errors import ModelError
 
 # The key, in an output's metadata, under which the book's build finds the verdict.
@@ -198,8 +198,7 @@ def _words(what: str, text: object) -> str:
 
 
 def _display(verdict: Verdict) -> None:
-    ipython = sys.modules.get("IPython")
-    if ipython is None or ipython.get_ipython() is None:
+    if notebook_shell() is None:
         print(verdict.as_text())
         return
     from IPython.display import display

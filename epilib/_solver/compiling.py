@@ -10,6 +10,7 @@ from typing import Any
 import llvmlite
 from llvmlite import binding
 
+from epilib._display import notebook_shell
 from epilib._solver import caching, loop
 from epilib._solver.native import target_machine
 from epilib._solver.translation import symbol_of, translate
@@ -78,6 +79,5 @@ def _is_watched() -> bool:
 
     Programs that run notebooks, such as nbval and nbclient, tell the kernel that nobody can type.
     """
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    request = getattr(shell, "parent_header", None) or {}
+    request = getattr(notebook_shell(), "parent_header", None) or {}
     return bool(request.get("content", {}).get("allow_stdin", True))
