@@ -28,8 +28,8 @@ class Cell:
 class Work:
     cells: list[Cell]  # As handed in.
     answers: dict[str, list[Cell]]  # For each written question.
-    prose: list[Cell]  # In no answer's place: text, and code with comments or sentences in it.
-    code: list[Cell]  # The rest of what is new.
+    prose: list[Cell]  # In no answer's place: text, and the comments and sentences in code.
+    code: list[Cell]  # The code that is new or changed.
     doubtful: list[str]  # The questions that look unanswered, but may not be.
 
 
@@ -43,7 +43,8 @@ def sort(cells: list[Cell], assignment: Assignment, attached: list[Cell]) -> Wor
     counts = Counter(cell.label for cell in cells)
     # A pasted cell keeps its label, so where a label is repeated only the place can tell.
     copied = {label for label in counts if label and counts[label] > 1}
-    unsure, place, found = bool(attached), None, set()
+    place: str | None = None  # The written question under which a cell stands.
+    unsure, found = bool(attached), set()
     for cell in cells:
         label, given = cell.label, released.get(cell.label or "", "")
         untouched = cell.text.strip() == given.strip()
@@ -63,15 +64,16 @@ def sort(cells: list[Cell], assignment: Assignment, attached: list[Cell]) -> Wor
         if not (text.strip() or cell.images):
             continue
         new = replace(cell, text=text.strip())
-        is_prose = not cell.code or label in written or _has_prose(cell.text, given, label)
+        remarks = _new_prose(cell.text, given, label) if cell.code else ""
         if answered := set(filter(None, homes)):
             for name in answered:
                 work.answers[name].append(new)
-            unsure |= is_prose and label not in written
-        elif is_prose:
-            work.prose.append(new)
-        else:
+            unsure |= label not in written and bool(remarks or not cell.code)
+        elif cell.code:
             work.code.append(new)
+            work.prose += [Cell(False, remarks)] if remarks else []
+        else:
+            work.prose.append(new)
     said = "\n".join(cell.text for answer in work.answers.values() for cell in answer)
     for name in written:
         # One cell may answer two questions.
@@ -87,25 +89,31 @@ def _without_name(text: str) -> str:
     return rest
 
 
-def _has_prose(code: str, given: str, label: str | None) -> bool:
-    """Tell whether code has gained a comment or a sentence, or is not Python at all."""
-    code = re.sub(r"(?m)^\s*[%!].*", "", code)
+def _new_prose(code: str, given: str, label: str | None) -> str:
+    """Return the comments and sentences that code has gained, or all of it if it is not Python."""
+    # The strings of the cell that installs epilib vary with the book's address.
+    old, new = (_prose(text, strings=label != INSTALL) for text in (given, code))
+    return "\n".join(text for text in dict.fromkeys(new) if text not in old).strip()
+
+
+def _prose(code: str, strings: bool) -> list[str]:
+    python = re.sub(r"(?m)^([ \t]*)[%!].*", r"\1pass", code)
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(code)
-        tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+            tree = ast.parse(python)
+        tokens = tokenize.generate_tokens(io.StringIO(python).readline)
         texts = [token.string for token in tokens if token.type == tokenize.COMMENT]
     except (SyntaxError, ValueError, RecursionError, MemoryError, tokenize.TokenError):
-        return True
-    # The strings of the cell that installs epilib vary with the book's address.
-    for node in ast.walk(tree) if label != INSTALL else []:
-        if isinstance(node, ast.Expr):  # A string on its own, or one that is printed.
-            said = node.value.args if isinstance(node.value, ast.Call) else [node.value]
-            shown = not isinstance(node.value, ast.Call) or isinstance(node.value.func, ast.Name)
-            texts += [text for part in said if shown and (text := _string(part))]
-        elif _WORDS.search(text := _string(node)):
-            texts.append(text)
-    return any(text.strip() not in given for text in texts)
+        return [code]
+    for node in ast.walk(tree) if strings else []:
+        match node:
+            case ast.Expr(ast.Call(ast.Name(), shown)):  # Such as print("R = 3").
+                texts += map(_string, shown)
+            case ast.Expr(alone):
+                texts.append(_string(alone))
+            case _ if _WORDS.search(_string(node)):
+                texts.append(_string(node))
+    return [text.strip() for text in texts]
 
 
 def _string(node: ast.AST) -> str:

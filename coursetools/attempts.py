@@ -17,27 +17,16 @@ from coursetools.submissions import Shelf, Submission
 def collect(
     files: list[File], assignments: Mapping[str, Assignment], expected: str | None, shelf: Shelf
 ) -> list[Submission]:
-    origins = {file.name: platforms.origin(file.name) for file in files}
-    # Moodle's word for a hidden student depends on its language, but is the same for all.
-    moodle = {(o.name, o.user) for o in origins.values() if o and o.platform == MOODLE}
-    hidden = len(moodle) > 2 and len({name for name, _ in moodle}) == 1
-    groups: dict[object, list[File]] = defaultdict(list)
-    for file in files:
-        origin = origins[file.name]
-        groups[origin.account if origin else file.name].append(file)
+    groups: dict[object, list[tuple[File, Origin | None]]] = defaultdict(list)
+    for file, origin in zip(files, _origins(files), strict=True):
+        groups[origin.account if origin else file.name].append((file, origin))
     found = []
     for group in groups.values():
-        read = [submissions.read(file, assignments, expected, shelf) for file in group]
-        if origins[group[0].name] and not _only_looks_like_canvas(read, origins[group[0].name]):
-            for file, each in zip(group, read, strict=True):
-                origin = origins[file.name]
-                assert origin
-                each.origin = (
-                    replace(origin, blind=True) if hidden and origin.platform == MOODLE else origin
-                )
-            texts = {
-                f.name: _text_of(f) for f, s in zip(group, read, strict=True) if _origin(s).added
-            }
+        read = [submissions.read(file, assignments, expected, shelf) for file, _ in group]
+        if (first := group[0][1]) and not _only_looks_like_canvas(read, first):
+            for each, (_, origin) in zip(read, group, strict=True):
+                each.origin = origin
+            texts = {file.name: _text_of(file) for file, origin in group if origin and origin.added}
             names = dict.fromkeys(each.assignment.name for each in read if each.assignment)
             pools = [[s for s in read if not s.assignment or s.assignment.name == n] for n in names]
             read = [_counting(pool, texts, alone=len(names) < 2) for pool in pools or [read]]
@@ -48,10 +37,19 @@ def collect(
     return found
 
 
-def _only_looks_like_canvas(read: list[Submission], origin: Origin | None) -> bool:
+def _origins(files: list[File]) -> list[Origin | None]:
+    origins = [platforms.origin(file.name) for file in files]
+    # Moodle's word for a hidden student depends on its language, but is the same for all.
+    names = {o.user: o.name for o in origins if o and o.platform == MOODLE}
+    if len(names) < 3 or len(set(names.values())) > 1:
+        return origins
+    return [replace(o, blind=True) if o and o.platform == MOODLE else o for o in origins]
+
+
+def _only_looks_like_canvas(read: list[Submission], origin: Origin) -> bool:
     """Two students can have chosen the names hw_1_2041_x.ipynb and hw_1_2042_x.ipynb."""
     names = [set(re.findall(r"\w+", s.typed_name.casefold())) for s in read if s.typed_name]
-    if not origin or origin.platform != CANVAS or origin.blind or len(names) < 2:
+    if origin.platform != CANVAS or origin.blind or len(names) < 2:
         return False
     return not set.intersection(*names) and not any(
         word in origin.name for name in names for word in name if len(word) > 1

@@ -1,8 +1,10 @@
 """Read a learning platform's export, and change single cells of it, leaving every other byte."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from coursetools import CourseError
@@ -39,7 +41,7 @@ class Gradebook:
     opening: str  # Any byte-order mark.
     target: int = -1
 
-    @property
+    @cached_property
     def headings(self) -> list[str]:
         return [_text(cell) for cell in self.lines[self.header]]
 
@@ -124,8 +126,8 @@ class Gradebook:
             return match[1] if match else ""
         lines = range(self.header + 1, len(self.lines))
         if self.platform == MOODLE:
-            return next(filter(None, (self.cell(n, "maximum grade") for n in lines)), "")
-        points = (n for n in lines if "points possible" in "".join(self.lines[n]).casefold())
+            return next(filter(number, (self.cell(n, "maximum grade") for n in lines)), "")
+        points = (n for n in lines if "points possible" in _fold(" ".join(self.lines[n])))
         return next(map(self.cell, points), "")
 
 
@@ -199,11 +201,12 @@ def _text(cell: str) -> str:
         cell = data.decode()
     except UnicodeDecodeError:
         cell = data.decode(CODE_PAGES[0], errors="replace")
-    return " ".join(cell.replace("\u200b", "").strip("\x1a\ufeff").split())
+    cell = unicodedata.normalize("NFKC", cell).replace("\u200b", "")
+    return " ".join(cell.strip("\x1a\ufeff").split())
 
 
 def _fold(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def _user(platform: str, cell: str) -> str:
@@ -212,4 +215,4 @@ def _user(platform: str, cell: str) -> str:
     if platform == BLACKBOARD:
         return cell.casefold()
     digits = re.fullmatch(r"\D*0*(\d+)", re.sub(r"[.,]00?$|[,.' ](?=\d{3})", "", cell))
-    return digits[1] if digits else cell
+    return digits[1] if digits else ""

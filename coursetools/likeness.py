@@ -35,9 +35,9 @@ def _groups(
     twins = defaultdict(list)
     for each in peers:
         work = each.work()
-        prose = list(itertools.chain(*work.answers.values(), work.prose))
-        words = " ".join(cell.text for cell in [*prose, *work.code]).split()
-        if prose or len(words) > 5 * FEWEST_WORDS:
+        cells = itertools.chain(*work.answers.values(), work.prose, work.code)
+        words = " ".join(cell.text for cell in cells).split()
+        if any(work.answers.values()) or len(words) > 5 * FEWEST_WORDS:
             twins[digest(" ".join(words))].append(each.file)
     yield from (("all the work", files) for files in twins.values() if len(files) > 1)
     for question in assignment.questions:

@@ -318,3 +318,6 @@ def test_format_1_still_opens(tmp_path, first_run, sheet):
     assert len(desk.table()[0]) == 15
     desk.enter("hw1 (2).ipynb", Q3="5")
     assert desk.grade()["hw1 (2).ipynb"]["Total"] == "9"
+    shutil.copy(SAMPLES / "format-1" / "saved-marks.json", desk.out / "marking")
+    row = desk.grade()["Bo.ipynb"]
+    assert (row["Total"], row["Q3 comment"]) == ("6.5", "Déjà vu")

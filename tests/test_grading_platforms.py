@@ -112,6 +112,10 @@ def european(text):
     ("respell", "encoding"),
     [
         (european, "cp1252"),
+        (
+            lambda text: text.replace(" ", "\xa0").replace("(12)", "（１２）") + "Total,n/a\n",
+            "utf-8",
+        ),
         (lambda text: "\ufeff" + text.replace(",", "\t"), "utf-16-be"),
         (lambda text: "sep=,\r" + text.replace("\n", "\r").rstrip(), "mac_roman"),
         (lambda text: text.replace("4103", "4103.0").replace("ID,", " id ,") + ",,\n\n", "utf-8"),
@@ -128,6 +132,7 @@ def european(text):
 def test_only_the_total_changes_however_the_gradebook_was_saved(canvas, respell, encoding):
     before, after = (respell(CANVAS.format(mark)).encode(encoding) for mark in ("", "7.5"))
     assert upload(canvas, before) == after
+    assert len(canvas.listed("Handed nothing in")) == 1
 
 
 def test_the_column_is_never_guessed(canvas):
