@@ -25,8 +25,8 @@ class Tabulated(ABC):
     def __repr__(self) -> str:
         return self._text()
 
-    def _repr_pretty_(self, printer: Any, _: bool) -> None:
-        printer.text(self._text())
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": self._text()}
 
     def _repr_markdown_(self) -> str:
         title, rows, note = self._table()

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from analysis_models import TREATED, TREATMENT
+from IPython.core.formatters import DisplayFormatter
 from numpy.testing import assert_allclose
 from orbit_models import IMMUNITY, NORMAL_FORM, RELAXATION, SEASONS, orbit
 
@@ -186,7 +187,10 @@ def test_a_family_pickles_and_shows_a_table(folded):
     assert family.at(0.44)[0].maximum["q"] == pytest.approx(2.2)
     assert "| Fold | -1 | 6.2832 | stable |" in family._repr_markdown_()
     assert "| Hopf, subcritical | 0 |" in branch._repr_markdown_()
-    assert max(map(len, repr(family).splitlines())) <= 88
+    for result in (branch, family, family.cycles[0]):
+        shown = DisplayFormatter().format(result)[0]
+        assert shown["text/plain"].splitlines()[0] in shown["text/markdown"]
+        assert max(map(len, shown["text/plain"].splitlines())) <= 88
 
 
 def test_a_diagram_is_dashed_where_cycles_are_unstable(folded):

@@ -38,7 +38,9 @@ class Plane:
         )
         self.counts = np.isin(rest.model.states, rest.model.compartments) & (point_of(rest) >= 0)
 
-    def orbit(self, start: Array, duration: float, one_turn: bool = False) -> Any:
+    def orbit(
+        self, start: Array, duration: float, one_turn: bool = False, dense: bool = True
+    ) -> Any:
         """Integrate until a compartment empties, the orbit escapes or, if asked, turns once."""
         from scipy.integrate import solve_ivp
 
@@ -66,7 +68,7 @@ class Plane:
                 (0, duration),
                 np.append(start, 0),
                 "LSODA",
-                dense_output=True,
+                dense_output=dense,
                 events=[turned, inside],
                 rtol=1e-11,
                 atol=1e-13,

@@ -28,7 +28,7 @@ def surrounding_cycles(centre: Equilibrium) -> list[LimitCycle]:
 
     def drift(radius: float, duration: float = patience) -> float:
         """Return the relative move outwards in one turn: ±1 for an orbit that never returns."""
-        orbit = plane.orbit(radius * ray, duration, one_turn=True)
+        orbit = plane.orbit(radius * ray, duration, one_turn=True, dense=False)
         ratio = np.hypot(*orbit.y[:2, -1]) / radius
         if orbit.t_events[0].size:
             return float(np.tanh(np.log(ratio)))
