@@ -45,12 +45,13 @@ def rows() -> Iterator[tuple[str, ...]]:
     run = epi.simulate(epi.Model(SEASONS), [0, 200], {"S": 0.05, "I": 1e-5}, {"a": 0.15})
     triennial = epi.orbit(run, period=3)
     yield _family("Dadlani: three-year cycles", triennial, "a", (0, 0.3))
-    for work, text, name, span, near in [
+    chapters: list[tuple[str, str, str, tuple[float, float], dict[str, float]]] = [
         ("Lamessa: Hopf point to loop", TREATMENT, "r", (0, 7), {"S": 1, "I": 7}),
         ("Setiawan: along the delay", LATENCY, "tau", (0, 20), {"S": 1.2, "I": 1.5, "R": 4}),
         ("Hethcote: Hopf point to loop", IMMUNITY, "sigma", (35, 5), {"I": 0.2}),
         ("Balogh: four windows", STAGES, "r", (1.8, 12), {"S": 0.5, "I": 0.1}),
-    ]:
+    ]
+    for work, text, name, span, near in chapters:
         points = epi.branch(epi.Model(text), name, span, near).bifurcations
         yield _family(work, next(each for each in points if each.kind == "hopf"), name, span)
     yield _growth(triennial, 100)

@@ -45,8 +45,8 @@ def linearised(profile: Profile, sizes: Array) -> tuple[Indices, Indices, Array]
     )
     present = gains[..., None] * profile.slopes[..., :size] * profile.stretch[:, None]
     present[:, own, own] += np.where(states, -gains * profile.rates * profile.logs, 1)
-    i, j = np.nonzero(equations.links[:size, :size] | np.eye(size, dtype=bool))
-    parts = [(size * nodes + i, size * nodes + j, present[:, i, j] * sizes[j] / sizes[i])]
+    to, of = np.nonzero(equations.links[:size, :size] | np.eye(size, dtype=bool))
+    parts = [(size * nodes + to, size * nodes + of, present[:, to, of] * sizes[of] / sizes[to])]
     stencils = mesh.stencils.repeat(DEGREE, axis=0)
     differences = np.tile(DIFFERENTIATION, (len(mesh), 1))
     parts += [(size * nodes + i, size * stencils + i, differences) for i in own[states]]
@@ -117,7 +117,7 @@ class Frame:
     def dual(self, profile: Profile, step: Array) -> Array:
         """Return the row that takes inner products with a change."""
         size = len(self.sizes)
-        return step * np.append(profile.mesh.weights.repeat(size) / size, [1, 1])
+        return np.asarray(step * np.append(profile.mesh.weights.repeat(size) / size, [1, 1]))
 
     def length(self, profile: Profile, step: Array) -> float:
         """Return the size of a change."""
@@ -148,10 +148,10 @@ class Linear:
         full_rows[2:, :count] = slopes / self._total_units[:, None]
 
         full_columns = np.zeros((whole - count, whole))
-        for k, wanted in enumerate((not profile.equations.forced, across is not None)):
+        for extra, wanted in enumerate((not profile.equations.forced, across is not None)):
             if wanted:
-                nudged = frame.moved(profile, _NUDGE * np.eye(1, count + 2, count + k)[0])
-                full_columns[k] = (self._residual(nudged) - base) / _NUDGE
+                nudged = frame.moved(profile, _NUDGE * np.eye(1, count + 2, count + extra)[0])
+                full_columns[extra] = (self._residual(nudged) - base) / _NUDGE
         full_columns[2:, :count] = slopes / abs(slopes).max(axis=1, keepdims=True)
         self._leaks = full_columns[2:]
 

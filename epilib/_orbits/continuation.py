@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -280,7 +280,7 @@ class Tracer:
             return End(f"the forcing no longer repeats after {profile.period:.6g}")
         for column in np.flatnonzero(profile.values.min(axis=0) < -1e-9 * self.largest):
             if names[column] in model.compartments and first.profile.values[:, column].min() > 0:
-                nodes.append(self.where(last, new, lambda n, k=column: _least(n.profile, k)))
+                nodes.append(self.where(last, new, partial(_least, column=int(column))))
                 return End(f"{names[column]} would run empty during the cycle")
         passes = (last.value - first.value) * (new.value - first.value) < 0
         if passes and last.resembles(first, 0.2):
@@ -321,6 +321,7 @@ class Tracer:
         return None
 
 
-def _least(profile: Profile, column: int) -> float:
+def _least(node: Node, column: int) -> float:
+    profile = node.profile
     grid = profile.mesh.divided(np.full(len(profile.mesh), 200)).edges
     return float(profile.at(grid)[:, column].min())

@@ -252,7 +252,7 @@ def _counter(shown: bool) -> Iterator[Callable[[], None]]:
 def _base(start: Any) -> Profile:
     """Return the solution from which a family starts: at a Hopf point, a constant one."""
     if isinstance(start, CycleBifurcation | LimitCycle):
-        return profile_of(getattr(start, "cycle", start)).bare()
+        return profile_of(start if isinstance(start, LimitCycle) else start.cycle).bare()
     if not isinstance(start, Bifurcation):
         raise ModelError(
             "a family starts from a Hopf point in branch.bifurcations, or from a cycle that "

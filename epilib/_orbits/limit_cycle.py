@@ -102,8 +102,8 @@ def limit_cycle(
     moves = np.linalg.norm(np.diff(samples[:, moving], axis=0) / swings[moving], axis=1)
     progress = np.append(0, np.cumsum(np.diff(grid) + moves / (moves.sum() or 1)))
     progress, grid = np.append(progress, progress[1:] + progress[-1]), np.append(grid, grid[1:] + 1)
-    ends = np.interp([start, start + 1], grid, progress)
-    shares = np.interp(np.linspace(*ends, _PATH_POINTS), progress, grid)
+    first, last = np.interp([start, start + 1], grid, progress)
+    shares = np.interp(np.linspace(first, last, _PATH_POINTS), progress, grid)
     path = dict(zip(model.variables, profile.outputs(shares).T, strict=True))
     times = (shares - shares[0]) / (shares[-1] - shares[0]) * profile.period
 

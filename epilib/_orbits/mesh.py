@@ -61,7 +61,8 @@ class Mesh:
     @cached_property
     def nodes(self) -> Array:
         """Where the values are kept, and the equations hold."""
-        return (self.edges[:-1, None] + np.outer(self.widths, _POINTS + 1) / 2).ravel()
+        # Counted back from the right, so that rounding puts no node into the next interval.
+        return (self.edges[1:, None] + np.outer(self.widths, _POINTS - 1) / 2).ravel()
 
     @cached_property
     def weights(self) -> Array:

@@ -91,7 +91,7 @@ class Profile:
 
     def positive(self) -> Mask:
         """Return the variables that cannot reach zero, and so are best kept as logarithms."""
-        equations, found = self.equations, (self.values > 0).all(axis=0)
+        equations, found = self.equations, self.values.min(axis=0) > 0
         for column in np.flatnonzero(found):
             if equations.differential[column]:
                 emptied = self.points.copy()

@@ -162,7 +162,7 @@ class Record:
     def _sampled(self, values: Array, start: float, period: float) -> Iterator[Profile]:
         equations, longest = self.equations, self.equations.lags(self.parameters).max(initial=0)
         since = min(start, self.t[-1] - longest)
-        logs = (values[self._sample_by(since) :] > 0).all(axis=0)
+        logs = values[self._sample_by(since) :].min(axis=0) > 0
         curve = self.curve(np.log(values, out=values.copy(), where=logs), since)
         drift = curve(start + period) - curve(start)
         # A forced orbit keeps the model's own clock.

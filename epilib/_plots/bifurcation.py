@@ -76,7 +76,7 @@ def _telling(branch: Branch, name: str) -> Array:
     wanted = np.array([min(rest.state.values()) >= 0 for rest in branch.equilibria])
     if branch.stopped.endswith("without bound"):
         wanted &= abs(branch.values - branch.values[-1]) > 0.03 * np.ptp(branch.values)
-    return branch[name][wanted]
+    return np.asarray(branch[name][wanted])
 
 
 def _scale_to(axes: Axes, heights: Array) -> None:
