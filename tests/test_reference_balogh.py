@@ -1,7 +1,10 @@
 """The model with stages of fixed length against values computed independently of epilib."""
 
+import flint
+import mpmath
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import epilib as epi
 
@@ -76,3 +79,48 @@ def test_cycle_beyond_the_hopf_point():
     cycle = simulate(5.5, np.linspace(0, 1000, 50_001)).cycle("I")
     assert (cycle.minimum["I"], cycle.maximum["I"]) == pytest.approx((0.10142, 0.26990), abs=1e-5)
     assert cycle.period == pytest.approx(2.4195, abs=6e-5)
+
+
+def test_the_enclosure_holds_the_unstable_root_of_the_closed_form():
+    def characteristic(z):
+        echo = mpmath.exp(-2 * z) * (1 - mpmath.exp(-z)) / z
+        return 1 - echo + (1 - mpmath.exp(-4.5 * z)) / z
+
+    with mpmath.workdps(50):
+        root = mpmath.findroot(characteristic, 2.6j)
+        real, imaginary = (mpmath.nstr(part, 45) for part in (root.real, root.imag))
+    proof = epi.enclose(epi.equilibrium(SEIRS, endemic(5.5), STAGES | {"r": 5.5}))
+    with flint.ctx.workprec(200):
+        assert proof.root.contains(flint.acb(real, imaginary))
+    assert proof.root.real > 0
+
+
+def test_the_family_from_the_hopf_point_reaches_that_cycle():
+    (hopf,) = epi.branch(SEIRS, "r", (4, 5.6), endemic(4), STAGES).bifurcations
+    family = epi.cycle_branch(hopf, "r", (4, 5.6), progress=False)
+    (cycle,) = family.at(5.5)
+    assert family.stable.all()
+    assert (cycle.minimum["I"], cycle.maximum["I"]) == pytest.approx((0.10142, 0.26990), abs=1e-5)
+    assert cycle.period == pytest.approx(2.4195, abs=6e-5)
+
+
+def simulated_multiplier(cycle):
+    """Nudge a cycle, look at it once a turn, and fit a recurrence to the changes."""
+    incidence = CubicSpline(cycle["t"], cycle["F"], extrapolate="periodic")
+    history = {"F": lambda s: 1.0001 * float(incidence(s))}
+    times = cycle.period * np.arange(120)
+    run = epi.simulate(SEIRS, times, {}, cycle.parameters, history, rtol=1e-11)
+    rows = np.lib.stride_tricks.sliding_window_view(np.diff(run["I"][40:]), 4)
+    weights = np.linalg.lstsq(rows[:, :3], rows[:, 3])[0]
+    return abs(np.roots([1, *-weights[::-1]])).max()
+
+
+def test_fast_waves_lose_stability_between_two_immunities_as_simulation_shows():
+    rates = {"m": 2, "sigma": 1, "r": 10}
+    hopf = epi.branch(SEIRS, "omega", (3, 3.2), endemic(10, 3), rates).bifurcations[0]
+    family = epi.cycle_branch(hopf, "omega", (3, 4), progress=False)
+    assert [point.kind for point in family.bifurcations] == ["hopf", "torus"]
+    (before,), (after,) = family.at(3.6), family.at(3.7)
+    measured = [simulated_multiplier(cycle) for cycle in (before, after)]
+    assert measured[0] < 1 < measured[1]
+    assert measured == pytest.approx([abs(c.multipliers[0]) for c in (before, after)], abs=5e-4)
