@@ -28,6 +28,12 @@ class Upload:
                 f"{path} is from {book.platform}, but no hand-in is named as {book.platform} names"
                 " them, so none can be matched. Give its download, with the names unchanged."
             )
+        self.blind = any(each.origin and each.origin.blind for each in ours)
+        if self.blind and book.platform == CANVAS:
+            raise CourseError(
+                "Canvas takes no gradebook while marking is anonymous. Leave GRADEBOOK out, and"
+                " type the totals of marks.csv into SpeedGrader."
+            )
         self.assignment = _assignment(ours)
         self.lines = _lines(book, ours)
         titles = {self.assignment.name, self.assignment.title} if self.assignment else set()
@@ -55,7 +61,7 @@ class Upload:
         earlier = {f"_{account[1].casefold()}" for row in absent if (account := account_of(row))}
         filled, decimal = 0, book.decimal()
         for line, user in book.students().items():
-            name, held = book.name(line), book.cell(line)
+            name, held = f"Participant {user}" if self.blind else book.name(line), book.cell(line)
             rows = [
                 row
                 for s, row in claims[line]
@@ -88,8 +94,6 @@ class Upload:
                 f"WARNING: that column is out of {book.out_of():g}, but the totals are out of"
                 f" {ours:g} and are not scaled. Change it in {book.platform}, and export again."
             )
-        if book.platform == CANVAS and any(s.origin and s.origin.blind for s, _ in marked):
-            lines.append("Canvas takes no gradebook while marking is anonymous: use SpeedGrader.")
         for title, items in lists.items():
             lines += [f"{title} ({len(items)}):", *(f"  {item}" for item in items)]
         return lines

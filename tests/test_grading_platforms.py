@@ -252,6 +252,15 @@ def test_blind_marking_stays_blind(desk, work, path):
     assert not list(desk.out.rglob("*Okafor*"))
 
 
+def test_a_gradebook_gives_no_names_to_a_blind_download(desk, work):
+    save_zip(desk.inbox, {"Participant_7_assignsubmission_file/a.ipynb": work("Zoë")})
+    upload(desk, MOODLE.format("").encode())
+    assert desk.listed("Not filled in") == ["Participant 7: to mark: Q3"]
+    save_zip(desk.inbox, {"anon_aB3x9_9001_a.ipynb": work("Zoë")})
+    with pytest.raises(CourseError, match="anonymous"):
+        upload(desk, CANVAS.encode())
+
+
 def test_blackboard_from_download_to_grade_center(desk, work):
     first, last = (f"Week_1_a_wu_attempt_2026-03-{day}-09-15-00" for day in ("02", "10"))
     files = {f"{last}_hw.ipynb": work("An", WRONG), f"{first}_hw.ipynb": work("An")}
