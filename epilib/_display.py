@@ -86,7 +86,11 @@ def table(header: Iterable[Any], *rows: Iterable[Any]) -> object:
 def _entry(value: Any) -> str:
     if isinstance(value, sympy.Basic | sympy.MatrixBase):
         # A bar would end the entry.
-        return r"$\displaystyle " + latex(value).replace(r"\|", r"\Vert ").replace("|", r"\vert ") + "$"
+        return (
+            r"$\displaystyle "
+            + latex(value).replace(r"\|", r"\Vert ").replace("|", r"\vert ")
+            + "$"
+        )
     if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Integral):
         number = complex(value) + 0.0
         return f"{number:.5g}".replace("j", "i") if number.imag else f"{number.real:.5g}"
