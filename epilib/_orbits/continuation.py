@@ -80,6 +80,7 @@ class Tracer:
     def __init__(self, start: Profile, place: int, span: tuple[float, float]) -> None:
         self.place, self.low, self.high = place, min(span), max(span)
         self.name = start.equations.model.parameters[place]
+        self._range_end = End(f"{self.name} reached the end of its range")
         self.largest = abs(start.values).max(axis=0)
         # What holds only at one value of the parameter does not hold along the family.
         self.typical = start.parameters.copy()
@@ -191,7 +192,7 @@ class Tracer:
             while True:
                 room = (self.high if tangent[-1] > 0 else self.low) - nodes[-1].value
                 if room * tangent[-1] < 0 or room == 0:
-                    return End(f"{self.name} reached the end of its range")
+                    return self._range_end
                 found, error = self._step(here, frame, tangent, length)
                 if found and error < 0.25:
                     break
@@ -219,7 +220,8 @@ class Tracer:
     ) -> tuple[Profile | None, float]:
         """Return the next orbit, and how far it is from the prediction as a share of the step."""
         value, move = here.parameters[self.place], length * tangent[-1] * frame.unit
-        if self.low < value + move < self.high:
+        # A step that ends a hair short of the bound would leave the next no direction.
+        if self.low < value + 1.0001 * move < self.high:
             guess = frame.moved(here, length * tangent)
             found = solved(guess, frame, tangent)
         else:
@@ -290,6 +292,8 @@ class Tracer:
                 return CLOSED
         _ = new.multipliers  # If they cannot be found, the family ends before this node.
         nodes.append(new)
+        if new.value in (self.low, self.high):
+            return self._range_end
         highest = abs(profile.values).max(axis=0)
         if (faded := profile.logs & (highest < 1e-7 * self.largest)).any():
             return End(f"{names[faded.argmax()]} dies out")
