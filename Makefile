@@ -44,14 +44,14 @@ COURSETOOLS = $(BIN)/python -m coursetools $(if $(COURSE),--course="$$COURSE")
 assignments: $(INSTALLED)
 	@$(COURSETOOLS) release
 
-# make grade [SUBMISSIONS=folder] [OUT=folder] [ASSIGNMENT=name] ...: see docs/instructors.md.
+# make grade [SUBMISSIONS=zip] [OUT=folder] [GRADEBOOK=file] ...: see docs/instructors.md.
 # The shell reads the settings from its environment, so a folder's name may hold spaces and quotes.
 grade: $(INSTALLED)
 	@$(COURSETOOLS) grade $(if $(OUT),--out="$$OUT") \
 		$(if $(ASSIGNMENT),--assignment="$$ASSIGNMENT") $(if $(TIMEOUT),--timeout="$$TIMEOUT") \
-		$(if $(ENCODING),--encoding="$$ENCODING") $(if $(FRESH),--fresh) \
+		$(if $(ENCODING),--encoding="$$ENCODING") $(if $(filter-out 0,$(FRESH)),--fresh) \
 		$(if $(GRADEBOOK),--gradebook="$$GRADEBOOK") $(if $(COLUMN),--column="$$COLUMN") \
-		$(if $(SUBMISSIONS),-- "$$SUBMISSIONS")
+		$(if $(DUE),--due="$$DUE") $(if $(SUBMISSIONS),-- "$$SUBMISSIONS")
 
 bench: $(INSTALLED_BENCH) book
 	$(BIN)/python -m benchmarks

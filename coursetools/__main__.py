@@ -6,6 +6,7 @@ import math
 import os
 import signal
 import sys
+from datetime import datetime
 from pathlib import Path
 
 from coursetools import COURSE, CourseError, assignments, batch, database
@@ -15,6 +16,13 @@ def seconds(text: str) -> float:
     if not 0 < float(text) < math.inf:
         raise argparse.ArgumentTypeError("give a positive number of seconds")
     return float(text)
+
+
+def deadline(text: str) -> datetime:
+    try:
+        return datetime.strptime(text.replace("T", " "), "%Y-%m-%d %H:%M")
+    except ValueError:
+        raise argparse.ArgumentTypeError('give a date and a time, as "2026-03-02 17:00"') from None
 
 
 def main() -> None:
@@ -30,6 +38,7 @@ def main() -> None:
     grade.add_argument("--assignment", help="refuse notebooks of any other assignment")
     grade.add_argument("--gradebook", type=Path, help="a learning platform's export, to fill in")
     grade.add_argument("--column", help="the gradebook's column for these marks")
+    grade.add_argument("--due", type=deadline, help="the deadline, for Blackboard's hand-ins")
     grade.add_argument("--timeout", type=seconds, default=batch.SECONDS, help="for one statement")
     grade.add_argument("--encoding", help="the code page of marks.csv, if it is not in Unicode")
     grade.add_argument("--fresh", action="store_true", help="run unchanged notebooks again too")
@@ -54,6 +63,7 @@ def main() -> None:
                 fresh=arguments.fresh,
                 gradebook=arguments.gradebook,
                 column=arguments.column,
+                due=arguments.due,
             )
             print(report)
     except CourseError as error:

@@ -44,19 +44,17 @@ def sort(cells: list[Cell], assignment: Assignment, attached: list[Cell]) -> Wor
     # A pasted cell keeps its label, so where a label is repeated only the place can tell.
     copied = {label for label in counts if label and counts[label] > 1}
     place: str | None = None  # The written question under which a cell stands.
-    unsure, found = bool(attached), set()
+    found = set()
     for cell in cells:
         label, given = cell.label, released.get(cell.label or "", "")
         untouched = cell.text.strip() == given.strip()
         homes = [place]
         if label in written:
-            unsure |= label != place and not untouched and label in copied
             if label not in copied:
                 homes.append(label)
                 place = label
         elif label and (untouched or label not in copied):
             place, homes = headings.get(label), []
-            unsure |= label in copied and not cell.code
         found |= {place}
         text = _without_name(cell.text) if label == NAME else cell.text
         if not cell.code or untouched or label in written:
@@ -64,22 +62,20 @@ def sort(cells: list[Cell], assignment: Assignment, attached: list[Cell]) -> Wor
         if not (text.strip() or cell.images):
             continue
         new = replace(cell, text=text.strip())
-        remarks = _new_prose(cell.text, given, label) if cell.code else ""
         if answered := set(filter(None, homes)):
             for name in answered:
                 work.answers[name].append(new)
-            unsure |= label not in written and bool(remarks or not cell.code)
         elif cell.code:
             work.code.append(new)
-            work.prose += [Cell(False, remarks)] if remarks else []
+            if remarks := _new_prose(cell.text, given, label):
+                work.prose.append(Cell(False, remarks))
         else:
             work.prose.append(new)
-    said = "\n".join(cell.text for answer in work.answers.values() for cell in answer)
-    for name in written:
-        # One cell may answer two questions.
-        cited = re.search(rf"(?i)\b(Q|question )\s*{re.escape(name.lstrip('Qq'))}\b", said)
-        if not work.answers[name] and (unsure or work.prose or cited or name not in found):
-            work.doubtful.append(name)
+    # One cell may answer two questions, and only a reader can tell. So may a cell of code.
+    asked_for = {INSTALL, *(f"{question.name}-answer" for question in assignment.questions)}
+    unasked = any(cell.label not in asked_for for cell in work.code)
+    wrote = work.prose or unasked or any(work.answers.values())
+    work.doubtful = [n for n in written if not work.answers[n] and (wrote or n not in found)]
     return work
 
 

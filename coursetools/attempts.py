@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 
-from coursetools import answers, platforms, submissions
+from coursetools import CourseError, answers, platforms, submissions
 from coursetools.answers import Cell
 from coursetools.assignments import Assignment
 from coursetools.decoding import decode
-from coursetools.inbox import File, Unmarkable
+from coursetools.inbox import File, Unmarkable, printable
 from coursetools.platforms import BLACKBOARD, CANVAS, MOODLE, Origin
 from coursetools.submissions import Shelf, Submission
 
@@ -35,6 +36,14 @@ def collect(
                 each.notes.append("No name is typed in it, so the file's name stands for one.")
         found += read
     return found
+
+
+def note_lateness(found: list[Submission], due: datetime) -> None:
+    if not any(each.origin and each.origin.platform == BLACKBOARD for each in found):
+        raise CourseError("DUE is for Blackboard, whose files' names hold a time. Leave it out.")
+    for each in found:
+        if each.origin and (delay := each.origin.after(due)):
+            each.remarks.append(f"Late: {delay}.")
 
 
 def _origins(files: list[File]) -> list[Origin | None]:
@@ -82,12 +91,13 @@ def _counting(pool: list[Submission], texts: dict[str, str], alone: bool) -> Sub
 
     chosen = max(pool, key=rank)
     origin = _origin(chosen)
-    attached, others = [], []
+    name, attached, others = origin.name, [], []
     for each in pool:
         source = _origin(each)
         current = source.platform != BLACKBOARD or source.attempt >= origin.attempt
         if source.added:
-            chosen.username = platforms.username(texts[each.file]) or chosen.username
+            if source.platform == BLACKBOARD and (sender := platforms.sender(texts[each.file])):
+                name, chosen.username = printable(sender[0])[:100] or name, sender[1]
             if current and (text := platforms.typed_text(source, texts[each.file])):
                 attached.append(Cell(False, f"Typed into {source.platform}: {text}"))
         elif each is not chosen:
@@ -99,13 +109,16 @@ def _counting(pool: list[Submission], texts: dict[str, str], alone: bool) -> Sub
         chosen.remarks += [" ".join(cell.text.split())[:300] for cell in attached]
     if others:
         chosen.remarks.append(f"This file counts. Also handed in: {', '.join(others)}.")
+    attempts = (_origin(each).attempt for each in pool)
+    if chosen.assignment and origin.platform == BLACKBOARD and max(attempts) > origin.attempt:
+        chosen.remarks.append("A later attempt holds no notebook that can be marked: look at it.")
     if origin.late:
         chosen.remarks.append("Late.")
     if origin.blind:
         chosen.student = f"{origin.name} {origin.user.removeprefix('anon_')}"
         chosen.file = _shown(chosen)
-    elif origin.platform != CANVAS and origin.name:  # Canvas runs the parts of a name together.
-        chosen.student = chosen.typed_name or origin.name
+    elif origin.platform != CANVAS and name:  # Canvas runs the parts of a name together.
+        chosen.student = chosen.typed_name or name
     if chosen.assignment and attached:
         chosen.keep(answers.sort(chosen.work().cells, chosen.assignment, attached))
     return chosen

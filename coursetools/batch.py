@@ -1,12 +1,15 @@
 """Mark a folder or a zip of submissions: one sheet of marks, and feedback for each student."""
 
+import contextlib
 import os
 import secrets
 import shutil
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from datetime import datetime
 from pathlib import Path
 
 from tqdm import tqdm
@@ -27,7 +30,7 @@ from coursetools import (
 )
 from coursetools.autograding import Result, autograde, imports
 from coursetools.matching import NOT_MARKED
-from coursetools.submissions import Submission
+from coursetools.submissions import Shelf, Submission
 from coursetools.supervision import Workers
 
 SECONDS = 60.0
@@ -45,6 +48,7 @@ def grade(
     fresh: bool = False,
     gradebook: Path | None = None,
     column: str | None = None,
+    due: datetime | None = None,
 ) -> str:
     """Mark the folder and return a report. Whatever is finished is saved, even on an interrupt."""
     if sys.platform == "win32" or not hasattr(os, "fork"):
@@ -61,9 +65,11 @@ def grade(
         raise CourseError("COLUMN names a column of the platform's export. Give GRADEBOOK= too.")
     written = entries.columns(course_work.values())
     known, file = marks.columns(course_work.values()) + written, out / "marks.csv"
-    with tempfile.TemporaryFile() as shelf:
+    with _shelf(out) as shelf:
         with inbox.opened(folder, but=gradebook) as files:
             found = attempts.collect(files, course_work, expected, shelf)
+        if due:
+            attempts.note_lateness(found, due)
         # Whatever cannot be used should be refused before the long wait.
         export = upload.Upload(gradebook, column, found) if gradebook else None
         names = [submission.student for submission in found]
@@ -88,6 +94,7 @@ def grade(
             pages.write_feedback(out / "feedback", marked, results, table)
             pages.write_marking(out / "marking", marked, entered, seed)
         lines = [f"{row['File']}: {row['Notes']}" for _, row in marked if row["Notes"]]
+        lines += _noughts(marked)
         lines += likeness.report(found, results)
         lines += _summary(table, marked, entered, len(undrawn), out)
         lines.append(upload.write_feedback(out / "upload" / "feedback.zip", marked, results))
@@ -99,6 +106,20 @@ def grade(
     report = "\n".join(filter(None, lines))
     write_whole(out / "report.txt", f"{report}\n".encode(errors="backslashreplace"))
     return report
+
+
+@contextlib.contextmanager
+def _shelf(out: Path) -> Iterator[Shelf]:
+    """Yield a nameless file in `out`. A run that is refused leaves no new folder."""
+    new = [folder for folder in (out, *out.parents) if not folder.exists()]
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryFile(dir=out) as shelf:
+            yield shelf
+    finally:
+        with contextlib.suppress(OSError):
+            for folder in new:
+                folder.rmdir()
 
 
 def _prepare(cache: Path, seed: int, fresh: bool) -> int:
@@ -133,6 +154,12 @@ def _autograde_all(
         workers.cancel.set()
         pool.shutdown(cancel_futures=True)
         workers.close()
+
+
+def _noughts(marked: marks.Marked) -> list[str]:
+    empty = ((row["File"], marks.unanswered(each, row)) for each, row in marked)
+    lines = [f"  {file}: {', '.join(names)}" for file, names in empty if names]
+    return [f"Written answers left empty, and given 0 ({len(lines)}):", *lines] if lines else []
 
 
 def _summary(

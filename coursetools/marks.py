@@ -76,6 +76,14 @@ def merge(sheet: Sheet, found: list[Submission], results: dict[str, Result | Non
     return merged
 
 
+def unanswered(submission: Submission, row: Row) -> list[str]:
+    """Return the written questions that have 0 although no person has looked at them."""
+    if not submission.assignment or row["Status"] == NOT_MARKED:
+        return []
+    written = (question.name for question in submission.assignment.questions if question.written)
+    return [name for name in written if name in record(row)]
+
+
 def add_note(row: Row, note: str) -> None:
     if note not in row.get("Notes", ""):
         row["Notes"] = f"{row.get('Notes', '')} {note}".strip()
@@ -155,6 +163,7 @@ def _enter_marks(
     old_sum = sum(number(row.get(column, "")) or 0 for column in limits)
     keep_total = is_typed(row, "Total") and number(row["Total"]) != round(old_sum, 6)
     typed = [column for column in limits if is_typed(row, column)]
+    empty = []
     for question in (question for question in questions if question.name not in typed):
         name, mark = question.name, None
         if not question.written:
@@ -163,13 +172,15 @@ def _enter_marks(
             # A nought that an earlier release gave is pointed out, but not taken back.
             if result.seed == NO_DRAWS and row.get(name, "").strip():
                 mark = 0
-            notes.append(f"{name} is empty, but its answer may be among the other text: read that.")
+            empty.append(name)
         elif not work.answers[name]:
             mark = 0
         row[name] = "" if mark is None else sheet.show(mark)
         # A typed mark stays typed, even if the tests come to agree with it.
         if mark is not None:
             now[name] = f"{mark:g}"
+    if empty:
+        notes.append(f"Left empty: {', '.join(empty)}. Look for an answer in the other text.")
     total, waiting = 0.0, []
     for column, (least, most) in (limits | ({"Total": (0, out_of)} if keep_total else {})).items():
         cell = row.get(column, "").strip()

@@ -3,6 +3,7 @@
 import html
 import re
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 CANVAS, MOODLE, BLACKBOARD = "Canvas", "Moodle", "Blackboard"
 # Each is matched at the start of a file's or a folder's name.
@@ -33,6 +34,14 @@ class Origin:
     @property
     def account(self) -> tuple[str, str]:
         return self.platform, self.user
+
+    def after(self, due: datetime) -> timedelta | None:
+        """Return how late the attempt was, if its name holds a time and that is after `due`."""
+        try:
+            delay = datetime.strptime(str(self.attempt), "%Y%m%d%H%M%S") - due
+        except ValueError:
+            return None
+        return delay if self.platform == BLACKBOARD and delay > timedelta(0) else None
 
     @property
     def feedback_name(self) -> str:
@@ -70,10 +79,10 @@ def origin(path: str) -> Origin | None:
     return None
 
 
-def username(receipt: str) -> str:
+def sender(receipt: str) -> tuple[str, str] | None:
     """Read the line `Name: Full Name (username)` of a receipt from Blackboard."""
-    match = re.match(r"\s*Name:.*\((.+)\)\s*\n", receipt)
-    return match[1] if match else ""
+    match = re.match(r"\s*Name:(.*)\((.+)\)\s*\n", receipt)
+    return (match[1].strip(), match[2]) if match else None
 
 
 def typed_text(source: Origin, content: str) -> str:

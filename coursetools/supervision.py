@@ -129,6 +129,7 @@ def run(steps: list[Step], seconds: float, seed: int, workers: Workers) -> dict[
 def _attempt(
     steps: list[Step], outcomes: dict[int, Outcome], seconds: float, seed: int, workers: Workers
 ) -> bool:
+    # Not under OUT, where `..` would lead a student's code to the marks and the model answers.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         scratch = Path(name).resolve()
         (scratch / "desk").mkdir()

@@ -80,6 +80,8 @@ class Upload:
                 lists["Not filled in: excused, or locked on the platform"].append(name)
             elif rows:
                 total, filled = number(rows[0]["Total"]), filled + 1
+                if total and not 0 < total <= (number(rows[0]["Out of"]) or 0):
+                    lists["Adjusted out of range, which the platform may refuse"].append(name)
                 if number(held) != total:
                     book.fill(line, f"{total:g}".replace(".", decimal))
                     if number(held) is not None:

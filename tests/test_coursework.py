@@ -150,7 +150,7 @@ def test_format_1_gives_the_same_marks_on_all_five(tmp_path):
         same = row.keys() - {"Record", "Notes"}
         assert {c: row[c] for c in same} == {c: before[file][c] for c in same}
     assert "another version" not in desk.report
-    assert "Q3 is empty, but" in desk.said_of("table.ipynb")
+    assert "Left empty: Q3" in desk.said_of("table.ipynb")
     assert "kept so: 6" in desk.report
     # This answer is right only at the fixed inputs.
     for path in desk.inbox.glob("[1-5]-*"):

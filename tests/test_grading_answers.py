@@ -21,6 +21,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_raw_cell
 from booktools.setup_cell import add_setup_cell
 from coursetools import assignments
 
+CODE = {name: RIGHT[name] for name in ("Q1", "Q2")}
 SAID = "Nought doubled stays nought"
 ESSAY = (
     "Doubling is multiplication by two, and doing it twice multiplies by two and then by two again,"
@@ -77,6 +78,7 @@ MISPLACED = {
     "comment in an answer": added_to("Q1-answer", f"  # {SAID}"),
     "in the question": added_to("Q4-question", f"\n{SAID}"),
     "in another answer": added_to("Q3", f"\nQ4: {SAID}"),
+    "in another answer, unsaid": added_to("Q3", f" {SAID}"),
     "under the name": added_to("name", f"\n{SAID}"),
     "in the installing cell": added_to(assignments.INSTALL, f"\n# {SAID}"),
     "printed": at_the_end(new_code_cell, f"print({SAID!r})"),
@@ -95,13 +97,13 @@ def test_no_written_answer_gets_nought_unread(desk, assignment, way):
     assert desk.grade()["a.ipynb"]["Status"] == "to mark: Q3 Q4"
     third, _, rest = html.unescape(desk.marking_page().read_text("utf-8")).partition('id="Q4"')
     assert RIGHT["Q3"] in third
-    assert SAID in (third if way == "in another answer" else rest)
+    assert SAID in rest.partition("</article>")[0]
     assert not (SAID in third and way.startswith("pasted"))
 
 
 @pytest.mark.parametrize("change", ["none", "no cell", "another address", "no metadata"])
 def test_silence_earns_nought_with_or_without_the_cell_that_installs(desk, assignment, change):
-    notebook = answered(assignment, "Ada", RIGHT)
+    notebook = answered(assignment, "Ada", CODE)
     if change == "no cell":
         notebook.cells.remove(cell(notebook, assignments.INSTALL))
     elif change != "none":
@@ -110,8 +112,17 @@ def test_silence_earns_nought_with_or_without_the_cell_that_installs(desk, assig
         cell(notebook, assignments.INSTALL).update(id="new", metadata={})
     save(desk.inbox / "a.ipynb", notebook)
     row = desk.grade()["a.ipynb"]
-    assert (row["Total"], row["Q4"], row["Status"], row["Notes"]) == ("5", "0", "to mark: Q3", "")
+    assert (row["Total"], row["Q3"], row["Q4"], row["Status"]) == ("5", "0", "0", "complete")
+    assert desk.listed("Written answers left empty") == ["a.ipynb: Q3, Q4"]
     assert RIGHT["Q2"] in desk.marking_page().read_text("utf-8")
+
+
+def test_a_bare_value_in_a_new_cell_of_code_may_be_an_answer(desk, assignment):
+    notebook = answered(assignment, "Ada", CODE)
+    notebook.cells.append(new_code_cell("q4 = 0"))
+    save(desk.inbox / "a.ipynb", notebook)
+    assert desk.grade()["a.ipynb"]["Status"] == "to mark: Q3 Q4"
+    assert "q4 = 0" in desk.marking_page().read_text("utf-8").partition("<details open>")[2]
 
 
 def test_answers_that_are_nearly_the_same_are_named_and_lose_nothing(desk, assignment):

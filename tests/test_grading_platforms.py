@@ -2,7 +2,9 @@
 
 import json
 import struct
+import tempfile
 import zipfile
+from datetime import datetime
 
 import pytest
 from course_support import (
@@ -154,6 +156,9 @@ def test_what_the_platform_already_holds_is_respected_or_reported(canvas):
     upload(canvas, CANVAS.format("2.00").replace("10.00", "100.00").encode())
     assert canvas.listed("A different mark") == ["Smith, John (4103): 2.00 by 7.5"]
     assert "column is out of 100, but the totals are out of 10" in canvas.report
+    canvas.enter(JOHN, Adjustment="-10")
+    assert upload(canvas, CANVAS.format("").encode()) == CANVAS.format(-1.5).encode()
+    assert canvas.listed("Adjusted out of range") == ["Smith, John (4103)"]
 
 
 @pytest.mark.parametrize(
@@ -281,6 +286,21 @@ def test_blackboard_from_download_to_grade_center(desk, work):
     assert upload(desk, before) == before
 
 
+def test_blackboard_notes_lateness_and_a_last_attempt_that_is_passed_over(desk, work):
+    an, bo = (f"Week_1_{user}_attempt_2026-03-02-17-00-00" for user in ("a_wu", "wu"))
+    cy = "Week_1_cy_attempt_2026-03-03-19-05-00_hw.ipynb"
+    files = {f"{an}_hw.ipynb": work(None), f"{an}.txt": RECEIPT.format(NO_COMMENT).encode()}
+    files |= {f"{bo}_hw.ipynb": work("Bo"), f"{bo.replace('-02', '-04')}_hw.zip": b"PK"}
+    save_zip(desk.inbox, files | {cy: work("Cy")})
+    rows = desk.grade(due=datetime(2026, 3, 2, 17))
+    assert (rows[f"{an}_hw.ipynb"]["Student"], rows[f"{an}_hw.ipynb"]["Notes"]) == ("An Wu", "")
+    assert "A later attempt holds no notebook" in rows[f"{bo}_hw.ipynb"]["Notes"]
+    assert rows[cy]["Notes"] == "Late: 1 day, 2:05:00."
+    save_zip(desk.inbox, {JOHN: work("John")})
+    with pytest.raises(CourseError, match="DUE is for Blackboard"):
+        desk.grade(due=datetime(2026, 3, 2, 17))
+
+
 @pytest.mark.parametrize(
     "file",
     [
@@ -331,6 +351,18 @@ def test_paths_in_a_zip_lead_nowhere(desk, work, tmp_path):
     assert len(desk.grade()) == len(returned(desk)) == 3
     assert not [name for name in returned(desk) if ".." in name or name.startswith("/")]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["graded", "submitted"]
+
+
+def test_code_runs_away_from_the_marks_and_leaves_nothing(desk, work, tmp_path, monkeypatch):
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    answer = (
+        "from pathlib import Path\nPath('litter').touch()\n"
+        f"def double(x):\n    return 0 if Path.cwd().is_relative_to({str(desk.out)!r}) else 2 * x"
+    )
+    save_zip(desk.inbox, {JOHN: work("John", {"Q1": answer})})
+    assert desk.grade()[JOHN]["Q1"] == "2"
+    assert not list(scratch.iterdir()) + list(tmp_path.rglob("litter"))
 
 
 def test_format_1_rows_become_one_for_each_student(tmp_path, course):
