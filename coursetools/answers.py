@@ -32,6 +32,10 @@ class Work:
     code: list[Cell]  # The code that is new or changed.
     doubtful: list[str]  # The questions that look unanswered, but may not be.
 
+    def own(self) -> list[Cell]:
+        """Return all that the student wrote."""
+        return [*(c for answer in self.answers.values() for c in answer), *self.prose, *self.code]
+
 
 def sort(cells: list[Cell], assignment: Assignment, attached: list[Cell]) -> Work:
     """`attached` stands for whatever came with the notebook."""

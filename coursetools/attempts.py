@@ -87,7 +87,10 @@ def _counting(pool: list[Submission], texts: dict[str, str], alone: bool) -> Sub
     def rank(each: Submission) -> tuple[object, ...]:
         damaged = alone and each.damaged and each.file.lower().endswith(".ipynb")
         origin, usable = _origin(each), bool(each.assignment)
-        return usable or damaged, not origin.added, origin.attempt, usable, each.effort, each.file
+        # Canvas numbers files, not attempts, so a blank copy sent with the work may come last.
+        spare = origin.platform == CANVAS and usable and not each.effort
+        kind = usable or damaged, not origin.added, not spare
+        return *kind, origin.attempt, usable, each.effort, each.file
 
     chosen = max(pool, key=rank)
     origin = _origin(chosen)
@@ -104,6 +107,8 @@ def _counting(pool: list[Submission], texts: dict[str, str], alone: bool) -> Sub
             others.append(_shown(each))
             if current and not each.assignment:
                 attached.append(Cell(False, f"Also handed in, and not shown here: {_shown(each)}"))
+            elif chosen.assignment and each.effort and (current or not chosen.effort):
+                attached += _only_in(each, chosen)
     if origin.added:
         chosen.notes = ["Not marked: no notebook was handed in."]
         chosen.remarks += [" ".join(cell.text.split())[:300] for cell in attached]
@@ -122,6 +127,13 @@ def _counting(pool: list[Submission], texts: dict[str, str], alone: bool) -> Sub
     if chosen.assignment and attached:
         chosen.keep(answers.sort(chosen.work().cells, chosen.assignment, attached))
     return chosen
+
+
+def _only_in(other: Submission, chosen: Submission) -> list[Cell]:
+    """Return what a notebook that does not count holds beyond the one that does."""
+    known = chosen.work().own()
+    extra = [replace(c, text=other.masked(c.text)) for c in other.work().own() if c not in known]
+    return [Cell(False, f"In {_shown(other)}, which was not run:"), *extra] if extra else []
 
 
 def _shown(submission: Submission) -> str:

@@ -85,6 +85,7 @@ def grade(
         finally:
             # Read it again: marks may have been typed in the meantime.
             table = sheet.read(file, known, names, encoding)
+            marks.adopt_sums(table, course_work.values())
             entered = entries.merge(table, out, written)
             marked = marks.merge(table, found, results)
             entered.hold(marked)

@@ -2,7 +2,8 @@
 
 An entry is one marker's latest word on one cell of the sheet. It is entered only over what that
 marker saw there. Otherwise it is a clash, which lasts until a person settles it. A ledger of the
-entries met so far keeps an old file from undoing what was typed since.
+entries met so far keeps an old file from undoing what was typed since. Merges are numbered, in the
+ledger and in each row, so that a sheet that has gone back to an older state gets its entries again.
 """
 
 import json
@@ -16,7 +17,7 @@ from coursetools.assignments import Assignment
 from coursetools.decoding import decode
 from coursetools.inbox import printable
 from coursetools.matching import key_of
-from coursetools.record import doubt, record
+from coursetools.record import amend, doubt, record
 from coursetools.sheet import Row, Sheet, number
 
 FORMAT = 1
@@ -37,6 +38,7 @@ class Entry:
     marker: str = ""
     done: bool = False
     against: str | None = None  # What the sheet held when this clashed.
+    merge: int = 0  # The number of the last merge that dealt with this.
 
 
 @dataclass
@@ -107,9 +109,17 @@ def merge(sheet: Sheet, out: Path, allowed: list[str]) -> Merged:
             cells[key_of(home), entry.column].append(entry)
         elif not entry.done:
             lost.append(entry)
-    entered = sum(
-        _settle(sheet, by_id[key], column, cell, merged) for (key, column), cell in cells.items()
-    )
+    reached = {key: number(record(row).get("merge", "")) or 0 for key, row in by_id.items()}
+    count, entered = 1 + int(max(reached.values(), default=0)), 0
+    for (key, column), cell in cells.items():
+        for entry in (entry for entry in cell if entry.merge > reached[key]):
+            entry.done, entry.against = False, None
+        before = [(entry.done, entry.against) for entry in cell]
+        entered += _settle(sheet, by_id[key], column, cell, merged)
+        for entry, state in zip(cell, before, strict=True):
+            if (entry.done, entry.against) != state:
+                entry.merge = count
+                amend(by_id[key], "merge", str(count))
     if entered:
         merged.lines.append(f"Marks and comments entered from the marking page: {entered}.")
     if lost:
@@ -131,7 +141,7 @@ def _read(path: Path) -> list[Entry]:
         texts = entry.key, entry.browser, entry.id, entry.contents, entry.column, entry.was
         if not all(isinstance(text, str) for text in (*texts, entry.value, *entry.settles)):
             raise TypeError
-        entry.time = float(entry.time)
+        entry.time, entry.merge = float(entry.time), int(entry.merge)
         entry.value = entry.value.encode(errors="replace").decode().strip()
         entry.marker = printable(entry.marker or str(stored.get("marker") or path.name))
     return entries
@@ -171,7 +181,7 @@ def _settle(sheet: Sheet, row: Row, column: str, entries: list[Entry], merged: M
     if column not in sheet.columns:
         after = sheet.columns.index("Comment") if "Comment" in sheet.columns else len(sheet.columns)
         sheet.columns.insert(after, column)
-    mark = number(value)
+    mark = None if column.endswith(comment_column("")) else number(value)
     row[column] = value if mark is None else sheet.show(mark)
     if waiting[0].contents != record(row).get("file"):
         doubt(row)

@@ -1,6 +1,7 @@
 """List and read what was handed in, from a folder or from a zip, which is never unpacked."""
 
 import contextlib
+import re
 import unicodedata
 import zipfile
 import zlib
@@ -69,9 +70,8 @@ def printable(text: str) -> str:
 
 
 def _is_clutter(name: str) -> bool:
-    return any(
-        (part.startswith(".") and part.strip(".")) or part in CLUTTER for part in name.split("/")
-    )
+    # A student who has one name may have a full stop for the other, which Moodle puts first.
+    return any(re.match(r"\.+[^. ]", part) or part in CLUTTER for part in name.split("/"))
 
 
 def _too_large() -> Unmarkable:

@@ -35,8 +35,7 @@ def _groups(
     twins = defaultdict(list)
     for each in peers:
         work = each.work()
-        cells = itertools.chain(*work.answers.values(), work.prose, work.code)
-        words = " ".join(cell.text for cell in cells).split()
+        words = " ".join(cell.text for cell in work.own()).split()
         if any(work.answers.values()) or len(words) > 5 * FEWEST_WORDS:
             twins[digest(" ".join(words))].append(each.file)
     yield from (("all the work", files) for files in twins.values() if len(files) > 1)

@@ -7,7 +7,7 @@ from urllib.parse import quote, unquote
 from coursetools.assignments import FORMAT, Assignment, digest
 from coursetools.autograding import Result
 from coursetools.matching import NOT_MARKED, REPLACED, account_of, key_of, match
-from coursetools.record import doubt, is_typed, name_was_corrected, record
+from coursetools.record import amend, doubt, is_typed, name_was_corrected, record
 from coursetools.sheet import KEY, Row, Sheet, number
 from coursetools.submissions import Submission
 
@@ -41,6 +41,15 @@ def marked_without_draws(sheet: Sheet, found: list[Submission]) -> set[str]:
         and record(row).get("file") == each.contents
         and record(row).get("seed", str(NO_DRAWS)) == str(NO_DRAWS)
     }
+
+
+def adopt_sums(sheet: Sheet, assignments: Iterable[Assignment]) -> None:
+    """A total that was only added up, by hand or by a formula, must go on following the marks."""
+    parts = {"Adjustment", *(q.name for assignment in assignments for q in assignment.questions)}
+    for row in filter(key_of, sheet.rows):
+        total = sum(number(row.get(column, "")) or 0 for column in parts)
+        if is_typed(row, "Total") and number(row["Total"]) == round(total, 6):
+            amend(row, "Total", str(round(total, 6)))
 
 
 def merge(sheet: Sheet, found: list[Submission], results: dict[str, Result | None]) -> Marked:
@@ -112,7 +121,7 @@ def _replace(old: Row, row: Row, submission: Submission) -> None:
         row |= {column: old[column] for column in typed if not is_typed(row, column)}
         if typed:
             doubt(row)
-            row["Record"] += f" was:{quote(old.get('File', ''))}"
+            amend(row, "was", quote(old.get("File", "")))
     old["Status"], old["Notes"] = REPLACED, f"The row of {submission.file} counts instead."
 
 
@@ -124,6 +133,8 @@ def _update(row: Row, submission: Submission, result: Result | None, sheet: Shee
     if not name_was_corrected(row, submission):
         row["Student"] = submission.student
     now = {"format": str(FORMAT), "file": submission.contents, "name": digest(submission.student)}
+    if "merge" in before:
+        now["merge"] = before["merge"]
     if changed and submission.origin and not submission.origin.blind:
         before["was"] = quote(row.get("File", "")) if row.get("File") != submission.file else ""
     if before.get("was"):
@@ -160,8 +171,7 @@ def _enter_marks(
     limits = {question.name: (0.0, question.marks) for question in questions}
     out_of = sum(question.marks for question in questions)
     limits["Adjustment"] = (-out_of, out_of)
-    old_sum = sum(number(row.get(column, "")) or 0 for column in limits)
-    keep_total = is_typed(row, "Total") and number(row["Total"]) != round(old_sum, 6)
+    keep_total = is_typed(row, "Total")
     typed = [column for column in limits if is_typed(row, column)]
     empty = []
     for question in (question for question in questions if question.name not in typed):

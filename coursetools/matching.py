@@ -48,6 +48,10 @@ def match(sheet: Sheet, found: list[Submission]) -> tuple[dict[str, Row], list[R
     def account(submission: Submission) -> tuple[str, str] | None:
         return submission.origin.account if submission.origin else None
 
+    def upload_of(origin: platforms.Origin | None) -> tuple[str, int] | None:
+        """This stays when Canvas reveals a name, or an assignment is renamed in Blackboard."""
+        return (origin.platform, origin.attempt) if origin and origin.attempt else None
+
     batch = {each.assignment.name for each in found if each.assignment}
 
     def same_work(submission: Submission, row: Row) -> bool:
@@ -65,6 +69,11 @@ def match(sheet: Sheet, found: list[Submission]) -> tuple[dict[str, Row], list[R
     pair(account_of, account, lambda s, row: contents(row) == s.contents)
     pair(key_of, lambda s: s.origin and s.id)
     pair(account_of, account, same_work)
+    pair(
+        lambda row: upload_of(platforms.origin(row.get("File", ""))),
+        lambda s: upload_of(s.origin),
+        lambda s, row: contents(row) == s.contents,
+    )
     pair(contents, lambda s: s.contents, lambda s, row: not (s.origin and account_of(row)))
     pair(key_of, lambda s: s.id)
     pair(lambda row: row.get("File"), lambda s: s.file, same_person)

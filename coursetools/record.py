@@ -25,9 +25,13 @@ def is_typed(row: Row, column: str) -> bool:
     return bool(cell) and (column not in before or number(cell) != number(before[column]))
 
 
+def amend(row: Row, key: str, value: str) -> None:
+    row["Record"] = " ".join(f"{k}:{v}" for k, v in (record(row) | {key: value}).items())
+
+
 def doubt(row: Row) -> None:
     """Have the next update warn that the typed marks were given to another file."""
-    row["Record"] = f"{row.get('Record', '')} unchecked:yes"
+    amend(row, "unchecked", "yes")
 
 
 def name_was_corrected(row: Row, submission: Submission) -> bool:

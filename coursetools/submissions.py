@@ -70,9 +70,12 @@ class Submission:
         """Take the student's name out of text that a marker reads, if the marking is blind."""
         if not (self.origin and self.origin.blind and self.typed_name):
             return text
-        parts = (re.escape(word) for word in re.findall(r"\w{2,}", self.typed_name))
+        typed = self.typed_name.title() if self.typed_name.islower() else self.typed_name
+        # A name may be a word too, as Young is, so in small letters only the whole is hidden.
+        words = [word for word in re.findall(r"\w{2,}", typed) if not word.islower()]
+        words += [form for word in words if len(word) > 3 for form in (word.title(), word.upper())]
         whole = r"\W*".join(map(re.escape, self.typed_name.split()))
-        names = [f"(?i:{whole})", *(part for part in parts if not part.islower())]
+        names = [f"(?i:{whole})", *words]
         return re.sub(rf"(?<![^\W_])({'|'.join(names)})(?![^\W_])", "[name]", text)
 
 
@@ -100,7 +103,7 @@ def read(
     else:
         submission.assignment = assignments[name]
         submission.keep(work := answers.sort(cells, assignments[name], []))
-        submission.effort = sum(map(len, [work.prose, work.code, *work.answers.values()]))
+        submission.effort = len(work.own())
         if submission.version not in ("", assignments[name].version):
             submission.notes.append("It is another version, marked with the current tests.")
     return submission

@@ -16,6 +16,9 @@ from coursetools.platforms import BLACKBOARD, CANVAS
 from coursetools.sheet import Sheet, number
 from coursetools.submissions import Submission
 
+_EXCUSED = ("ex", "excused", "exempt")
+_NO_MARK = ("", "-", "needs grading", "needs marking", "in progress")
+
 
 class Upload:
     """A gradebook whose lines are tied to the submissions, before any of them is run."""
@@ -32,7 +35,7 @@ class Upload:
         if self.blind and book.platform == CANVAS:
             raise CourseError(
                 "Canvas takes no gradebook while marking is anonymous. Leave GRADEBOOK out, and"
-                " type the totals of marks.csv into SpeedGrader."
+                " download again once the names are shown: the marks will follow."
             )
         self.assignment = _assignment(ours)
         self.lines = _lines(book, ours)
@@ -76,7 +79,7 @@ class Upload:
                 lists["Not filled in: several hand-ins match"].append(f"{name}: {files}")
             elif rows and rows[0]["Status"] != COMPLETE:
                 lists["Not filled in: unfinished"].append(f"{name}: {rows[0]['Status']}")
-            elif held.upper() == "EX" or book.cell(line, "grade can be changed") == "No":
+            elif held.casefold() in _EXCUSED or book.cell(line, "grade can be changed") == "No":
                 lists["Not filled in: excused, or locked on the platform"].append(name)
             elif rows:
                 total, filled = number(rows[0]["Total"]), filled + 1
@@ -84,7 +87,7 @@ class Upload:
                     lists["Adjusted out of range, which the platform may refuse"].append(name)
                 if number(held) != total:
                     book.fill(line, f"{total:g}".replace(".", decimal))
-                    if number(held) is not None:
+                    if held.casefold() not in _NO_MARK:
                         lists["A different mark was replaced"].append(
                             f"{name}: {held} by {total:g}"
                         )

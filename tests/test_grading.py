@@ -362,12 +362,17 @@ def test_make_grade_takes_any_folder_name_and_shows_progress(tmp_path, assignmen
     folder = tmp_path / 'Zoë\'s "week 1"'
     desk = Desk(folder, write_course(folder / "course"))
     save(desk.inbox / "essay.pdf", b"%PDF")
-    save(desk.inbox / "hw1.ipynb", answered(assignment, "Ada", RIGHT))
-    done = make("grade", f"COURSE={desk.course}", f"SUBMISSIONS={desk.inbox}", f"OUT={desk.out}")
+    file = "Week_ada_attempt_2026-03-02-17-30-00_hw.ipynb"
+    save(desk.inbox / file, answered(assignment, "Ada", RIGHT))
+    export = save(folder / "export.csv", b"Username,A |1,B b |2\nada,,\n")
+    settings = [f"COURSE={desk.course}", f"SUBMISSIONS={desk.inbox}", f"OUT={desk.out}"]
+    done = make("grade", *settings, f"GRADEBOOK={export}", "COLUMN=B b", "DUE=2026-03-02 17:00")
     assert done.returncode == 0, done.stdout
     assert "Marking: 100%" in done.stdout
     assert "essay.pdf: Not marked" in done.stdout
-    assert marks(desk.rows()["hw1.ipynb"]) == ("2", "3")
+    assert "Late: 0:30:00" in done.stdout
+    assert "under 'B b |2'" in done.stdout
+    assert marks(desk.rows()[file]) == ("2", "3")
 
 
 def test_an_ascii_locale_is_no_obstacle(desk, assignment):

@@ -231,6 +231,23 @@ def test_two_markers_share_and_a_clash_waits_for_a_person(marking, reader, colle
     assert (column(rows, "Total"), column(rows, "Notes")) == (["9", "9"], ["", ""])
 
 
+def test_a_sheet_that_was_open_during_a_merge_loses_no_mark(marking, reader, colleague):
+    first, second = (each.open(marking.marking_page()) for each in (reader, colleague))
+    marking.enter("Ada", Q4="2", Total="7")  # As a spreadsheet's SUM would give it.
+    left_open = marking.sheet.read_bytes()
+    give(first, "Q3", "Ada", "3")
+    give(first, "Q3", "Bo", "3")
+    give(second, "Q3", "Bo", "5")
+    for page, marker in [(first, "Ng"), (second, "Oz")]:
+        hand_over(page, marking, marker)
+        assert column(marking.grade(), "Total") == ["10", "8"]
+    marking.sheet.write_bytes(left_open)
+    assert marking.grade()["Ada"]["Total"] == "10"
+    assert "Ng gives '3', Oz gives '5'" in marking.said_of("Bo")
+    marking.enter("Ada", Q3="")  # But a mark that a person clears stays cleared.
+    assert marking.grade()["Ada"]["Status"] == "to mark: Q3"
+
+
 def test_saved_marks_never_overwrite_typing_nor_pass_to_new_work_unsaid(
     marking, reader, assignment
 ):

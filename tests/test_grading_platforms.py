@@ -156,6 +156,8 @@ def test_what_the_platform_already_holds_is_respected_or_reported(canvas):
     upload(canvas, CANVAS.format("2.00").replace("10.00", "100.00").encode())
     assert canvas.listed("A different mark") == ["Smith, John (4103): 2.00 by 7.5"]
     assert "column is out of 100, but the totals are out of 10" in canvas.report
+    upload(canvas, CANVAS.format("B+").encode())
+    assert canvas.listed("A different mark") == ["Smith, John (4103): B+ by 7.5"]
     canvas.enter(JOHN, Adjustment="-10")
     assert upload(canvas, CANVAS.format("").encode()) == CANVAS.format(-1.5).encode()
     assert canvas.listed("Adjusted out of range") == ["Smith, John (4103)"]
@@ -195,6 +197,47 @@ def test_typed_marks_outlast_a_resubmission_that_cannot_be_marked(canvas, work):
     save_zip(canvas.inbox, {(last := "smithjohn_4103_900060_x.ipynb"): work("John")})
     assert canvas.grade()[last]["Total"] == "7.5"
     assert "has changed" in canvas.said_of(last)
+
+
+@pytest.mark.parametrize(
+    "paths",
+    [
+        ("smithjohn_4103_900003_work.ipynb", "smithjohn_4103_900004_more.ipynb"),
+        (". Sri_7_assignsubmission_file/work.ipynb", ". Sri_7_assignsubmission_file/more.ipynb"),
+    ],
+)
+def test_a_second_notebook_costs_no_mark_unread(desk, work, paths):
+    code, text = {name: RIGHT[name] for name in ("Q1", "Q2")}, {"Q3": RIGHT["Q3"]}
+    for pair in [(RIGHT, {}), (text, code)]:
+        save_zip(
+            desk.inbox, {p: work("J", answers) for p, answers in zip(paths, pair, strict=True)}
+        )
+        (row,) = desk.grade().values()
+        assert (row["Total"], row["Status"]) == ("5", "to mark: Q3")
+        assert RIGHT["Q3"] in desk.marking_page().read_text("utf-8").partition("</article>")[0]
+
+
+def test_a_blank_last_attempt_counts_but_waits_for_a_person(desk, work):
+    first, last = (f"Week_wu_attempt_2026-03-{day}-09-15-00_hw.ipynb" for day in ("02", "10"))
+    save_zip(desk.inbox, {first: work("An"), last: work("An", {})})
+    row = desk.grade()[last]
+    assert (row["Total"], row["Status"]) == ("0", "to mark: Q3")
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("anon_aB3x9_900003_x.ipynb", JOHN),
+        ("Participant_7_assignsubmission_file/x.ipynb", "Jo_7_assignsubmission_file/x.ipynb"),
+        ("Week_jo_attempt_2026-03-02-09-15-00_x", "Week 1_jo_attempt_2026-03-02-09-15-00_x"),
+    ],
+)
+def test_marks_follow_when_the_platform_reveals_or_changes_a_name(desk, work, before, after):
+    save_zip(desk.inbox, {before: work("Jo")})
+    desk.enter(*desk.grade(), Q3="4")
+    save_zip(desk.inbox, {after: work("Jo")})
+    (row,) = desk.grade().values()
+    assert (row["File"], row["Student"], row["Total"], row["Notes"]) == (after, "Jo", "9", "")
 
 
 def test_next_weeks_work_inherits_nothing(tmp_path):
@@ -248,11 +291,12 @@ def test_moodle_from_download_to_worksheet(desk, work, joint):
 )
 def test_blind_marking_stays_blind(desk, work, path):
     answers = {"Q1": f"# ada okafor\n{RIGHT['Q1']}\nOkafor_notes()", "Q3": "Twice. Yours, Okafor"}
-    files = {path.format(number): work("Ada Okafor", answers) for number in range(3)}
+    names = enumerate(["Ada Okafor", "ada okafor", "Ada OKAFOR"])
+    files = {path.format(number): work(name, answers) for number, name in names}
     save_zip(desk.inbox, files | {path.format(0).replace("ipynb", "pdf"): b"%PDF"})
     assert len({row["Student"] for row in desk.grade().values()}) == 3
     assert "Twice. Yours, [name]" in desk.marking_page().read_text("utf-8")
-    for seen in (desk.sheet, desk.marking_page(), desk.out / "report.txt"):
+    for seen in (desk.sheet, desk.marking_page(), *desk.out.glob("*.txt"), *desk.out.glob("f*/*")):
         assert "okafor" not in seen.read_text("utf-8").lower()
     assert not list(desk.out.rglob("*Okafor*"))
 
