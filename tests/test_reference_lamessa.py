@@ -61,3 +61,23 @@ def test_a_hopf_point_needs_r0_above_a_bound(d, beta, gamma, factor, kinds):
     branch = epi.branch(MODEL, "r", (0, 1.1 * scale * (np.sqrt(r0) - 1) ** 2), untreated, rates)
     assert [point.kind for point in branch.bifurcations] == kinds
     assert all(point.lyapunov > 0 for point in branch.bifurcations[:-1])
+
+
+def test_the_unstable_cycle_runs_from_the_hopf_point_to_a_homoclinic_loop():
+    hopf = epi.branch(MODEL, "r", (0, 7), {"S": 1, "I": 7}, EXAMPLE).bifurcations[0]
+    family = epi.cycle_branch(hopf, "r", (4, 6))
+    assert [(point.kind, point.value) for point in family.bifurcations] == [
+        ("hopf", pytest.approx(5.202313, abs=6e-7)),
+        ("homoclinic", pytest.approx(5.0859218, abs=1e-6)),
+    ]
+    assert not family.stable.any()
+    assert [cycle.period for cycle in family.at(5.1)] == pytest.approx([5.784570], abs=2e-6)
+
+
+def test_cycles_are_born_at_the_exact_hopf_point_that_refutes_theorem_3_8():
+    rates = {"A": 0.062, "d": 0.1, "beta": 100, "gamma": 1}
+    hopf = epi.branch(MODEL, "r", (0, 0.06), {"S": 0.011, "I": 0.055}, rates).bifurcations[0]
+    assert (hopf.value, hopf.frequency**2) == pytest.approx((0.038, 1.89), rel=1e-7)
+    (cycle,) = epi.cycle_branch(hopf, "r", (0.0379, 0.06)).at(0.037999)
+    assert not cycle.stable
+    assert cycle.period == pytest.approx(2 * np.pi / np.sqrt(1.89), rel=1e-3)
