@@ -132,6 +132,11 @@ def test_a_formula_whose_floating_point_sign_is_wrong():
         (abs(x) + sp.Min(x, 0) / 2 + 0.1, {x: (-1, 2)}, True),
         (sp.Piecewise((-1, (x > 0.3) & (x < 0.3000001)), (1, True)), {x: (0, 1)}, False),
         (sp.Piecewise((2, x > 0.3), (1, True)), {x: (0, 1)}, True),
+        (1 + sp.sqrt(x) + x**1.5, {x: (0, 1)}, True),
+        (1 + sp.sqrt(x), {x: (-0.001, 1)}, False),
+        (x / (1 + x), {x: (1e-12, 1e12)}, True),
+        (sp.LambertW(x) - 0.567, {x: (1, 2)}, True),
+        (sp.LambertW(x) - 0.568, {x: (1, 2)}, False),
     ],
 )
 def test_a_sign_over_ranges(formula, ranges, proved):
@@ -145,6 +150,24 @@ def test_a_sign_by_algebra():
     assert epi.positive("it", [(a + b) ** 2 - a**2, 1 - a / (a + b)])
     assert not epi.positive("it", [a, a - b])
     assert not epi.positive("it", (a - b) ** 2)
+
+
+def test_a_formula_has_no_sign_where_it_is_undefined():
+    a, b = sp.symbols("a b", positive=True)
+    assert not epi.positive("it", (a**2 - b**2) / (a - b))
+    assert not epi.positive("it", 1 + 1 / (1 + 1 / x), at={x: 0})
+    assert not epi.positive("it", flint.arb.pos_inf())
+
+
+def test_a_long_float_keeps_its_digits():
+    assert not epi.positive("it", x - sp.Float("1.00000000000000000001", 30), at={x: 1})
+    assert epi.positive("it", sp.Float("1.00000000000000000001", 30) - x, at={x: 1})
+
+
+def test_a_value_must_fit_its_symbols_assumptions():
+    a = sp.Symbol("a", positive=True)
+    with pytest.raises(epi.ModelError, match="breaks the assumptions"):
+        epi.positive("it", 1 - abs(a), at={a: -5})  # sympy has made this 1 - a.
 
 
 def test_only_exact_evidence_is_rigorous():

@@ -3,6 +3,7 @@
 import math
 import numbers
 import random
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -110,6 +111,7 @@ def identical(label: str, derived: Any, printed: Any) -> Evidence:
         if sympy.expand(sympy.together(difference).as_numer_denom()[0]) == 0:
             continue
         if (rest := sympy.simplify(difference)) != 0:
+            left, right, rest = (textwrap.shorten(str(x), 400) for x in (left, right, rest))
             return Evidence(label, False, f"{left} and {right} leave the difference {rest}")
     formula = _latex([right for _, right in pairs])
     detail = f"both are ${formula}$" if formula else "their difference is 0"

@@ -10,12 +10,16 @@ from typing import Any
 import sympy
 
 from epilib._errors import ModelError
+from epilib._text.arithmetic import Whole
 
 Ball = Any  # flint.arb or flint.acb
 BITS = 128
 
 # A ball has a method of the same name for each.
-_ANALYTIC = set("exp log sin cos tan sinh cosh tanh asin acos atan erf".split())
+_ANALYTIC = set(
+    "exp log sin cos tan cot sinh cosh tanh coth asin acos atan asinh acosh atanh erf "
+    "LambertW".split()
+)
 
 
 def flint() -> Any:
@@ -38,7 +42,14 @@ def is_ball(value: object) -> bool:
 def as_written(formula: sympy.Expr) -> sympy.Expr:
     """Replace each float by its shortest decimal, so that 1.55 is 31/20."""
     floats = formula.atoms(sympy.Float)
-    return formula.xreplace({x: sympy.Rational(repr(float(x))) for x in floats})
+    return formula.xreplace(
+        {x: sympy.Rational(str(float(x) if _is_double(x) else x)) for x in floats}
+    )
+
+
+def _is_double(number: sympy.Float) -> bool:
+    """Say whether Python's float loses nothing of sympy's, which may be longer or larger."""
+    return math.isfinite(number) and sympy.Rational(float(number)) == sympy.Rational(number)
 
 
 class Evaluation:
@@ -68,15 +79,29 @@ class Evaluation:
         # An undefined part leaves the whole undefined, even under a power of 0 or a bounded sine.
         if not all(part.is_finite() for part in parts):
             return arb.nan()
-        if name in _ANALYTIC:
-            return getattr(parts[0], name)()
-        if name in ("Add", "Mul", "Pow"):
+        if isinstance(formula, Whole):
+            return parts[0]
+        if name in _ANALYTIC and len(parts) == 1:
+            return getattr(parts[0], name.lower())()
+        if formula.is_Pow:
+            return self._power(*parts)
+        if name in ("Add", "Mul"):
             return functools.reduce(getattr(operator, name.lower()), parts)
         if name in ("Min", "Max"):
             return functools.reduce(getattr(arb, name.lower()), parts)
         if name in ("re", "im", "Abs"):
             return {"re": parts[0].real, "im": parts[0].imag, "Abs": abs(parts[0])}[name]
         raise ModelError(f"a certificate cannot evaluate {name}; write the formula without it")
+
+    def _power(self, base: Ball, exponent: Ball) -> Ball:
+        value, arb = base**exponent, self._flint.arb
+        if value.is_finite() or not (isinstance(value, arb) and exponent > 0):
+            return value
+        # python-flint gives up on some bases that reach 0, where a positive power is smallest.
+        reach = abs(base).upper() ** exponent
+        if base >= 0:
+            return reach.union(0).nonnegative_part()
+        return reach.union(-reach) if exponent.is_integer() else value
 
     def _cases(self, cases: tuple[Any, ...]) -> Ball:
         if not cases:
@@ -110,6 +135,8 @@ def bounds(ball: Ball) -> str:
     ends = []
     for end, rounding in ((ball.lower(), ROUND_FLOOR), (ball.upper(), ROUND_CEILING)):
         mantissa, exponent = map(int, end.man_exp())
+        if abs(exponent) > 10_000:  # Exact decimals this long would take minutes.
+            return f"lies in {ball.str(6)}"
         top, bottom = mantissa << max(exponent, 0), 1 << max(-exponent, 0)
         ends.append(f"{Context(6, rounding).divide(Decimal(top), Decimal(bottom)):g}")
     return f"lies in [{', '.join(ends)}]"
@@ -117,4 +144,4 @@ def bounds(ball: Ball) -> str:
 
 def is_computed(number: sympy.Float) -> bool:
     """Say whether a float has more digits than anyone writes, and so carries a rounding error."""
-    return not math.isfinite(number) or float(f"{float(number):.12g}") != float(number)
+    return not _is_double(number) or float(f"{float(number):.12g}") != float(number)

@@ -15,9 +15,10 @@ from epilib._proofs.balls import BITS, Ball, Evaluation, as_written, bounds, fli
 from epilib._stability.calculus import as_cases, derivatives, steady
 from epilib._stability.equilibrium import Equilibrium, describe, system_of
 from epilib._stability.form import Form, form_of
+from epilib._text.statements import parse
 from epilib._text.terms import Window
 
-_DECIMAL = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"(?<![\w.\u0300-\u036f])(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NEWTON_STEPS = 6
 _RADIUS = 2.0**-80
 
@@ -95,7 +96,7 @@ class _Problem:
 
     def __init__(self, rest: Equilibrium) -> None:
         # Arithmetic on the text's decimals was rounded when it was read, so it is read again.
-        form = form_of(Model(_DECIMAL.sub(_as_fraction, str(rest.model))))
+        form = form_of(Model._of(parse(_DECIMAL.sub(_as_fraction, str(rest.model)))))
         self.rest, self.form = rest, form
         self._values = {sympy.Symbol(k): _decimal(v) for k, v in rest.parameters.items()}
         self.formulas = [as_cases(self.exact(formula)) for formula in form.formulas]

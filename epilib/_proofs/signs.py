@@ -37,8 +37,8 @@ def positive(
         already, so the evidence is then not `rigorous`.
     at : dict, optional
         For each symbol or name: a number, a ball, or a closed range ``(low, high)``. A float stands
-        for its shortest decimal. A symbol that is left out needs an assumption, such as
-        ``positive=True``, and the sign must then follow by algebra.
+        for its shortest decimal. Values must fit their symbols' assumptions. A symbol that is left
+        out needs one, such as ``positive=True``, and the sign must then follow by algebra.
     budget : int
         The most boxes into which the ranges may be cut.
 
@@ -95,8 +95,29 @@ def _given(label: str, at: Mapping[Any, Any], symbols: set[sympy.Symbol]) -> dic
                     f"(low, high), but is {value!r:.60}."
                 )
             value = tuple(ends) if is_range else ends[0]
-        given |= dict.fromkeys(named, value)
+        for symbol in named:
+            _require_assumptions(label, symbol, value)
+            given[symbol] = value
     return given
+
+
+def _require_assumptions(label: str, symbol: sympy.Symbol, value: Any) -> None:
+    """sympy has already used them, as in abs(a) = a, so elsewhere this is another formula."""
+    ends = value if isinstance(value, tuple) else (value,)
+    if isinstance(value, flint().acb):
+        broken = symbol.is_real
+    else:
+        whole = isinstance(value, sympy.Integer) or (is_ball(value) and value.is_integer())
+        broken = (
+            (symbol.is_nonnegative and not ends[0] >= 0)
+            or (symbol.is_nonpositive and not ends[-1] <= 0)
+            or (symbol.is_integer and not whole)
+        )
+    if broken:
+        raise ModelError(
+            f"{label}: the value of {symbol} in at= breaks the assumptions of that symbol. "
+            "Build the formula with a symbol that has none."
+        )
 
 
 def _place(symbol: sympy.Symbol, value: Any) -> str:
@@ -115,7 +136,7 @@ def _short(number: sympy.Expr) -> str:
 def _sign(label: str, formula: Any, given: dict[Any, Any], budget: int) -> tuple[bool, str]:
     """Return whether the formula is proved positive, and what was found."""
     if is_ball(formula):
-        return bool(_real(label, formula) > 0), bounds(formula)
+        return bool(_real(label, formula) > 0 and formula.is_finite()), bounds(formula)
     formula = as_written(formula)
     given = {symbol: value for symbol, value in given.items() if formula.has(symbol)}
     points = {symbol: value for symbol, value in given.items() if isinstance(value, sympy.Expr)}
@@ -125,10 +146,15 @@ def _sign(label: str, formula: Any, given: dict[Any, Any], budget: int) -> tuple
                 f"{label}: {', '.join(map(str, free))} needs a value or a range in at=. "
                 "Without ranges and balls, an assumption such as positive=True will do."
             )
-        return _by_algebra(formula.xreplace(points))
+        if not _by_algebra(formula.xreplace(points)):
+            return False, "has no sign that follows from the signs of its terms"
+        if (divisor := _doubtful_divisor(formula, points)) is not None:
+            return False, f"divides by ${sympy.latex(divisor)}$, which may be 0"
+        return True, "is positive by the signs of its terms"
     if len(points) == len(given) and formula.is_rational_function():
         exact = formula.xreplace(points)
-        if exact.is_Rational and len(str(exact)) < 20:
+        short = exact.is_Rational and max(abs(exact.p), exact.q) < 10**20 and len(str(exact)) < 20
+        if short and _doubtful_divisor(formula, points) is None:
             return bool(exact > 0), f"equals {exact}"
     box = {symbol: value for symbol, value in given.items() if isinstance(value, tuple)}
     # Cancellation can use up the digits, so a point that is undecided is tried with more.
@@ -142,7 +168,7 @@ def _sign(label: str, formula: Any, given: dict[Any, Any], budget: int) -> tuple
             ball = _real(label, Evaluation(balls)(formula))
             if ball.rel_accuracy_bits() > 64:
                 break
-    return bool(ball > 0), bounds(ball)
+    return _sign(label, ball, {}, budget)
 
 
 def _real(label: str, ball: Ball) -> Ball:
@@ -151,14 +177,22 @@ def _real(label: str, ball: Ball) -> Ball:
     return ball
 
 
-def _by_algebra(formula: sympy.Expr) -> tuple[bool, str]:
+def _by_algebra(formula: sympy.Expr) -> bool:
     def expanded(formula: sympy.Expr) -> sympy.Expr:
         top, bottom = sympy.together(formula).as_numer_denom()
         return sympy.expand(top) / sympy.expand(bottom)
 
-    if formula.is_positive or any(form(formula).is_positive for form in (expanded, sympy.factor)):
-        return True, "is positive by the signs of its terms"
-    return False, "has no sign that follows from the signs of its terms"
+    return formula.is_positive or any(f(formula).is_positive for f in (expanded, sympy.factor))
+
+
+def _doubtful_divisor(formula: sympy.Expr, points: dict[Any, Any]) -> sympy.Expr | None:
+    """Return a divisor that may be 0. Algebra would cancel it, or take 1/(1/0) for 0."""
+    for part in sympy.postorder_traversal(formula):
+        if part.is_Pow and not part.exp.xreplace(points).is_nonnegative:
+            base = part.base.xreplace(points)
+            if not (base.is_zero is False or _by_algebra(base) or _by_algebra(-base)):
+                return part.base
+    return None
 
 
 def _by_boxes(
@@ -171,11 +205,14 @@ def _by_boxes(
     waiting, count = [whole], 1
     while waiting:
         box = waiting.pop()
-        spans = {symbol: low.union(high) for symbol, (low, high) in box.items()}
+        spans = {symbol: _span(*ends) for symbol, ends in box.items()}
         over = Evaluation(balls | spans)
         if _real(label, over(formula)) > 0:
             continue
         middle = {symbol: ((low + high) / 2).mid() for symbol, (low, high) in box.items()}
+        # A ball over many magnitudes is vague about its smaller end, so those are cut first.
+        vast = {s: (a * b).sqrt().mid() for s, (a, b) in box.items() if 0 < 3 * a < b}
+        middle |= vast
         centre = Evaluation(balls | middle)(formula)
         if not centre > 0:
             near = ", ".join(f"{symbol} = {float(value):.6g}" for symbol, value in middle.items())
@@ -186,9 +223,14 @@ def _by_boxes(
         if (count := count + 1) > budget:
             return False, f"is not proved positive within {budget} boxes"
         shares = {s: float((b - a) / (whole[s][1] - whole[s][0])) for s, (a, b) in box.items()}
-        widest = max(box, key=lambda symbol: np.nan_to_num(shares[symbol]))
+        widest = max(vast or box, key=lambda symbol: np.nan_to_num(shares[symbol]))
         low, high = box[widest]
         waiting += [
             box | {widest: half} for half in ((low, middle[widest]), (middle[widest], high))
         ]
     return True, "is positive"
+
+
+def _span(low: Ball, high: Ball) -> Ball:
+    """Return a ball over a range. Rounding does not take it below 0, where a root has no value."""
+    return low.union(high).nonnegative_part() if low >= 0 else low.union(high)
