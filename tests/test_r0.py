@@ -304,9 +304,22 @@ def test_a_state_that_is_not_at_rest_gets_a_warning(values, resting):
     assert found == (3 if values else expression("b/g", ""))
 
 
-def test_a_delayed_loss_that_ends_no_stage_gets_a_warning():
+@pytest.mark.parametrize(
+    "text",
+    [
+        "S -> I : b*S*I \n I -> R : g*I(t - tau)",
+        "S -> I : b*S*I \n I -> R : b*S(t - tau)*I(t - tau)*exp(-g*tau/2) \n I -> : g*I",
+    ],
+)
+def test_a_delayed_loss_beyond_a_stages_survivors_gets_a_warning(text):
     with pytest.warns(epi.ModelWarning, match="unstable even with R0 below 1"):
-        epi.r0(epi.Model("S -> I : b*S*I \n I -> R : g*I(t - tau)"), ["I"], {"S": 1})
+        epi.r0(epi.Model(text), ["I"], {"S": 1})
+
+
+def test_a_contact_term_of_unknown_sign_is_taken_as_written_with_a_warning():
+    model = epi.Model("S' = -(b - c)*S*I \n I' = (b - c)*S*I - g*I")
+    with pytest.warns(epi.ModelWarning, match="taken to be a gain"):
+        assert epi.r0(model, ["I"], {"S": 1}) == expression("(b - c)/g", "")
 
 
 def test_two_groups_give_the_larger_eigenvalue():

@@ -1,7 +1,7 @@
 """The basic reproduction number, by the next-generation matrix."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, overload
 
@@ -129,7 +129,18 @@ def next_generation(
         settled = {x: value for x, value in point.items() if not value.has(*point)}
         new, moves = (each.applyfunc(at_rest) for each in _formulas(Split(classes, settled)))
     _refuse_sources([name for (_, name), value in split.sources.items() if at_rest(value) != 0])
-    _warn_of_slips(split, free, point if given is not None else None)
+    if given is not None:
+        free.warn_unless_at_rest(point)
+    for each in split.assumed:
+        if split.signs.of(substitute(each.slope, point)) is None:
+            warn(
+                f"the term {each.term.formula} in the equation of {each.row} is taken to be a "
+                f"{'gain' if each.sign == 1 else 'loss'}, and R0 holds only where it is one; write "
+                "it as a flow to say that it always is, or give parameters"
+            )
+            break
+    names = {*classes.variables, *map(sympy.Symbol, model.parameters)}
+    _warn_of_delayed_losses(split, (Numbers.at_random(names, seed) for seed in range(8)))
     return new, moves
 
 
@@ -230,7 +241,9 @@ def _at_values(
             raise infinite()
     if radius == 0 and not _can_spread(split, free, given, values):
         raise _no_infections()
-    _warn_of_slips(split, free, None if given is None or unknown else point, numbers)
+    if given is not None and not unknown:
+        free.warn_unless_at_rest(point, numbers)
+    _warn_of_delayed_losses(split, [there])
     return radius
 
 
@@ -259,16 +272,12 @@ def _refuse_sources(names: list[sympy.Symbol | None]) -> None:
         raise ModelError(f"{names[0]} gives rise to infectives by itself; add it to infected")
 
 
-def _warn_of_slips(
-    split: Split, free: DiseaseFree, given: Substitution | None, numbers: Numbers | None = None
-) -> None:
-    if given is not None:
-        free.warn_unless_at_rest(given, numbers)
-    for term in split.delayed_losses[:1]:
+def _warn_of_delayed_losses(split: Split, trials: Iterable[Numbers]) -> None:
+    if term := next(filter(None, map(split.delayed_loss, trials)), None):
         warn(
-            f"the delayed loss {term.sign * term.formula} from {term.row} is not what entered it "
-            "earlier, so the disease-free state may be unstable even with R0 below 1; check the "
-            "roots of that equilibrium"
+            f"the delayed loss {term.sign * term.formula} from {term.row} can exceed the survivors "
+            "of what entered it earlier, so the disease-free state may be unstable even with R0 "
+            "below 1; check its survival factor, and the roots of that equilibrium"
         )
 
 

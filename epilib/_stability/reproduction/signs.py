@@ -136,6 +136,7 @@ def _shares(model: Model) -> Substitution:
     formulas = [*model.equations.values(), *model.definitions.values()]
     sums = {each for formula in formulas for each in steady(formula).atoms(sympy.Add)}
     parameters = set(map(sympy.Symbol, model.parameters))
+    sums |= {sympy.expand_mul(each) for each in sums if each.free_symbols <= parameters}
     groups = {group for each in sums for group in _taken_from_a_whole(each, parameters)}
     shares: Substitution = {}
     for group in sorted(groups, key=lambda each: (-len(each), sorted(map(str, each)))):

@@ -3,6 +3,7 @@
 Terms start on the side that their spelling suggests, and move only if the signs demand it.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from epilib._errors import ModelError
 from epilib._stability.calculus import Substitution
 from epilib._stability.reproduction.signs import Sign, Signs, common, exact
-from epilib._stability.reproduction.tangent import Tangent
+from epilib._stability.reproduction.tangent import Numbers, Tangent
 from epilib._stability.reproduction.terms import Classes, Term
 
 _LARGEST_DETERMINANT = 6
@@ -42,7 +43,8 @@ class Split:
     """F and V as pieces, in which the symbols that `known` leaves out are any positive numbers.
 
     `sources` holds what must be 0 at the disease-free state: new infections that come from an
-    uninfected variable or, under None, from nowhere. `delayed_losses` may make it oscillate.
+    uninfected variable or, under None, from nowhere. `assumed` holds the pieces whose sign cannot
+    be shown, and is taken to be as written.
     """
 
     def __init__(self, classes: Classes, known: Substitution) -> None:
@@ -50,14 +52,13 @@ class Split:
         self._known = known
         self.sources: dict[tuple[sympy.Symbol, sympy.Symbol | None], sympy.Expr] = defaultdict(int)
         self.tangent = Tangent(classes.variables, dict.fromkeys(classes.sick, sympy.S.Zero), known)
+        self.assumed: list[Piece] = []
         rows: dict[sympy.Symbol, list[Piece]] = {row: [] for row in classes.sick}
         for term in classes.terms():
             rows[term.row] += self._pieces(term)
         self.pieces: list[Piece] = []
-        self.delayed_losses: list[Term] = []
         for pieces in rows.values():
             for entry in _by_column(self._integrated(pieces)):
-                self._note_delayed_losses(entry)
                 diagonal = entry[0].row == entry[0].column
                 self.pieces += self._on_diagonal(entry) if diagonal else self._off_diagonal(entry)
         self._break_growing_loops()
@@ -79,8 +80,23 @@ class Split:
                 raise no_derivative()
             if sign is None and trusted and (term.enters_infected or not self._bracket(factors)):
                 sign = term.sign
+            piece = Piece(term.row, column, factors, lag, sign, term.new, term)
+            if sign is None and not term.flows and not self._known:
+                piece.sign = self._as_written(piece)
+                self.assumed += [piece] * (piece.sign is not None and not self._counts_hosts(piece))
             if sign != 0:
-                yield Piece(term.row, column, factors, lag, sign, term.new, term)
+                yield piece
+
+    def _as_written(self, piece: Piece) -> Sign:
+        """Return the sign of a term such as (b - c)*S*I, but none for a net rate, (q - g)*I."""
+        formula = piece.term.formula
+        sign = 1 if formula.as_coeff_Mul()[0] > 0 else -1
+        if piece.row != piece.column:
+            return 1 if sign == 1 else None
+        moving = [x for x in sympy.Mul.make_args(formula) if x.has_free(*self.classes.variables)]
+        contact = sign == 1 and sum(self.signs.of(x) is not None for x in moving) > 1
+        whole = contact or piece.term.enters_infected or self._bracket(piece.factors) is None
+        return sign if whole else None
 
     def _bracket(self, factors: Iterable[sympy.Expr]) -> sympy.Expr | None:
         """Return a factor that is a sum of unknown sign."""
@@ -108,10 +124,30 @@ class Split:
         one = held[0]
         return [*held, replace(one, column=one.row, factors=(-sympy.S.One,), sign=-1, new=False)]
 
-    def _note_delayed_losses(self, entry: list[Piece]) -> None:
-        late = [each for each in entry if each.lag != 0 and each.sign == -1]
-        if late and self._sign([*late, *(each for each in entry if each.sign == 1)]) not in (0, 1):
-            self.delayed_losses.append(late[0].term)
+    def delayed_loss(self, numbers: Numbers) -> Term | None:
+        """Return a delayed loss from an infectious class that exceeds the survivors of its gains.
+
+        Without one, every cohort stays non-negative, and that is what makes R0 a threshold.
+        """
+        for row in dict.fromkeys(each.row for each in self.pieces if _is_late_loss(each)):
+            own = [each for each in self.pieces if each.column == row]
+            exits = [x for x in own if x.row == row and x.lag == 0 and not x.new]
+            if len(exits) == len(own):
+                continue
+            decay = -sum(numbers(x.slope) for x in exits if row.name in self.classes.model.states)
+            for entry in _by_column(x for x in self.pieces if x.row == row and x not in exits):
+                for loss in filter(_is_late_loss, entry):
+                    ages = [(numbers(loss.lag - x.lag), numbers(x.slope)) for x in entry]
+                    left = [size * math.exp(-max(decay, 0) * age) for age, size in ages if age >= 0]
+                    if sum(left) < -1e-9 * sum(map(abs, left)):
+                        return loss.term
+        return None
+
+    def _ends_a_stage(self, pieces: list[Piece]) -> bool:
+        """Say whether all that is in doubt is the size of a delayed loss, for `delayed_loss`."""
+        doubtful = [each for each in pieces if each.sign != 1]
+        late = all(each.new and _is_late_loss(each) for each in doubtful)
+        return late and not self._known and self._sign(pieces) is None
 
     def _on_diagonal(self, entry: list[Piece]) -> Iterator[Piece]:
         """Where a class's gains or its losses have no one sign, sort their parts by sign."""
@@ -124,7 +160,7 @@ class Split:
             ]
         for new, wanted in ((True, 1), (False, -1)):
             side = [each for each in entry if each.new == new]
-            if self._sign(side) in (0, wanted):
+            if self._sign(side) in (0, wanted) or self._ends_a_stage(side):
                 yield from side
             else:
                 opened = (part for each in side for part in self._opened(each))
@@ -158,10 +194,9 @@ class Split:
                 for each, side in pairs:
                     each.new = side
                 return entry
-        doubtful = [each for each in entry if each.sign != 1]
-        if not self._known and all(each.new and self._counts_hosts(each) for each in doubtful):
+        if self._ends_a_stage(entry):
             return entry
-        raise _no_split(doubtful[0])
+        raise _no_split(next(each for each in entry if each.sign != 1))
 
     def _counts_hosts(self, piece: Piece) -> bool:
         """Say whether all that is in doubt is a number of susceptibles, such as N - e*R."""
@@ -221,6 +256,10 @@ class Split:
             matrix[group.index(each.row), group.index(each.column)] -= exact(each.slope)
         minors = (matrix[:size, :size].det("laplace") for size in range(1, len(group) + 1))
         return all(self.signs.of_sum([minor]) == 1 for minor in minors)
+
+
+def _is_late_loss(piece: Piece) -> bool:
+    return bool(piece.lag != 0 and piece.sign == -1)
 
 
 def _by_column(pieces: Iterable[Piece]) -> list[list[Piece]]:

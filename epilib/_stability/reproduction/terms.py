@@ -19,6 +19,7 @@ class Term(NamedTuple):
     new: bool
     # Whether it is the rate of a flow, which the modeller thereby states not to be negative.
     flows: bool = False
+    # Whether it enters an infected class or, in an equation, passes from one to another.
     enters_infected: bool = False
 
 
@@ -56,11 +57,12 @@ class Classes:
             if row.name in self.model.definitions:
                 yield Term(row, -1, row, False)
             for part in parts:
+                passes = -part in everywhere
                 infects = part.as_coeff_Mul()[0] > 0 and not (
-                    -part in everywhere
-                    or (self.is_linear(part) and part.free_symbols & self._sick - {row})
+                    passes or (self.is_linear(part) and part.free_symbols & self._sick - {row})
                 )
-                yield Term(row, 1, part, bool(infects) or self._is_past_incidence(part))
+                new = bool(infects) or self._is_past_incidence(part)
+                yield Term(row, 1, part, new, False, passes)
 
     def change(self, row: sympy.Symbol) -> list[sympy.Expr]:
         """Return the terms that sum to 0 where an uninfected variable is at rest."""
