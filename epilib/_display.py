@@ -41,6 +41,15 @@ def notebook_shell() -> Any:
     return ipython and ipython.get_ipython()
 
 
+def is_watched() -> bool:
+    """Tell whether a message would reach a person, and not the outputs of an unattended notebook.
+
+    Programs that run notebooks, such as nbval and nbclient, tell the kernel that nobody can type.
+    """
+    request = getattr(notebook_shell(), "parent_header", None) or {}
+    return bool(request.get("content", {}).get("allow_stdin", True))
+
+
 def show(formulas: Mapping[str, Any] | None = None, /, **named: Any) -> object:
     r"""Typeset named formulas, one to a line, as the output of a notebook's cell.
 

@@ -133,6 +133,14 @@ def test_the_forcings_frequency_may_vary():
     assert_allclose(peaks, 1 / np.hypot(1, family.values), rtol=1e-8)
 
 
+def test_the_length_of_a_pulse_may_vary():
+    text = "x' = (1 if cos(t) > cos(w/2) else 0.5) - x"
+    family = epi.cycle_branch(orbit(text, [0, 40], {"x": 0}, {"w": 2}, math.tau), "w", (0.5, 5))
+    assert_allclose([family.values.min(), family.values.max()], [0.5, 5])
+    peaks = [cycle.maximum["x"] for cycle in family.cycles]
+    assert_allclose(peaks, (1 + np.expm1(-family.values) / math.expm1(-math.tau)) / 2, rtol=1e-7)
+
+
 def test_a_delay_may_vary_in_a_renewal_equation():
     # Stretching every lag, and slowing the rate to match, only stretches time.
     model = epi.Model("""

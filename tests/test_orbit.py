@@ -123,6 +123,13 @@ def test_term_time_forcing_is_exact():
     assert cycle.maximum["x"] == pytest.approx(peak, rel=1e-7)
 
 
+def test_a_pulse_of_a_ten_thousandth_of_the_period_is_not_missed():
+    text = "x' = (1000 if cos(t - 1) > cos(0.0003) else 0) - x"
+    cycle = orbit(text, [0, 40], {"x": 0}, None, math.tau)
+    peak = 1000 * math.expm1(-0.0006) / math.expm1(-math.tau)
+    assert cycle.maximum["x"] == pytest.approx(peak, rel=1e-6)
+
+
 def test_a_kink_is_crossed():
     cycle = orbit("x' = y \n y' = (1 - abs(x))*y - x", [0, 60], {"x": 1, "y": 0})
     turn = solve_ivp(

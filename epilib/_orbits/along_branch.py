@@ -10,7 +10,7 @@ from epilib._bifurcation.points import Bifurcation, column
 from epilib._errors import SolverError, warn
 from epilib._inputs import numbers
 from epilib._orbits.family import CycleBranch, cycle_branch
-from epilib._orbits.limit_cycle import LimitCycle, distinct
+from epilib._orbits.limit_cycle import LimitCycle, distinct, finely
 from epilib._orbits.plane import is_planar
 from epilib._orbits.return_map import surrounding_cycles
 from epilib._orbits.seeding import attracting_cycles
@@ -79,11 +79,9 @@ class BranchCycles:
             offsets = np.ptp(self._span) * np.array([-0.03, -0.015, -0.005, 0.005, 0.015, 0.03])
             beside = (point.value + offset for point in self._hopfs for offset in offsets)
             values = [*np.linspace(*self._span, 17), *beside]
-        wanted, families = (
-            np.unique(numbers(values, "the values for cycles")).tolist(),
-            [*self._born],
-        )
-        return [(value, cycle) for value in wanted for cycle in self._search(value, families)]
+        wanted = np.unique(numbers(values, "the values for cycles")).tolist()
+        families = [*self._born]
+        return [(at, finely(cycle)) for at in wanted for cycle in self._search(at, families)]
 
     def diagram(self) -> tuple[list[CycleBranch], list[tuple[float, LimitCycle]]]:
         """Return the families that a spread of values meets, and the cycles that have none."""

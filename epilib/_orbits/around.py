@@ -7,7 +7,7 @@ from epilib._bifurcation.branch import branch
 from epilib._errors import ModelError, SolverError
 from epilib._model import Model
 from epilib._orbits.family import cycle_branch
-from epilib._orbits.limit_cycle import LimitCycle, distinct
+from epilib._orbits.limit_cycle import LimitCycle, distinct, finely
 from epilib._orbits.plane import is_planar
 from epilib._orbits.record import Record
 from epilib._orbits.return_map import surrounding_cycles
@@ -41,11 +41,11 @@ def limit_cycles(centre: Equilibrium) -> list[LimitCycle]:
     if not isinstance(centre, Equilibrium):
         raise ModelError("expected an equilibrium, from equilibrium(model, near, parameters)")
     if is_planar(centre):
-        return surrounding_cycles(centre)
+        return [*map(finely, surrounding_cycles(centre))]
     if system_of(centre).form.empty:
         raise ModelError("cycles cannot be sought while a compartment is held empty")
     found = list(_by_damping(centre))
-    return distinct([*found, *attracting_cycles(centre, found)])
+    return [*map(finely, distinct([*found, *attracting_cycles(centre, found)]))]
 
 
 def _by_damping(rest: Equilibrium) -> Iterator[LimitCycle]:

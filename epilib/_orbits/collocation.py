@@ -27,8 +27,29 @@ def residual(profile: Profile) -> Array:
     mesh, states = profile.mesh, profile.equations.differential
     durations = profile.period * mesh.widths.repeat(DEGREE)[:, None]
     moves = mesh.steps(profile.coordinates) - durations * profile.rates / profile.stretch
+    if profile.equations.movable.any():
+        moves += np.kron(_overruns(profile), DIFFERENTIATION[:, :1])
     defined = np.log(profile.rates, out=profile.rates.copy(), where=profile.logs & ~states)
     return np.where(states, moves, profile.coordinates - defined)
+
+
+def _overruns(profile: Profile) -> Array:
+    """Return the jump at each interval's start that makes up for a switch just off that edge.
+
+    It vanishes once the mesh fits. Through it, the equations feel a parameter that moves a switch.
+    """
+    equations, parameters = profile.equations, profile.parameters
+    edges, before = profile.points[DEGREE - 1 :: DEGREE], profile.deciders[::DEGREE]
+    after = np.roll(before, -1, axis=0)
+    nudge = _NUDGE * profile.period * np.eye(edges.shape[1])[-1]
+    old, new, gap, later = (
+        equations.switches(points, parameters) for points in (before, after, edges, edges + nudge)
+    )
+    flips = ((old > 0) != (new > 0)) & equations.movable & (gap != later)
+    lateness = np.where(flips, nudge[-1] * gap / (gap - later), 0).sum(axis=1, keepdims=True)
+    one, other = (equations.rates(edges, parameters, side) for side in (before, after))
+    jumps: Array = lateness * (one - other) / profile.stretch[DEGREE - 1 :: DEGREE]
+    return np.roll(jumps, 1, axis=0)
 
 
 def linearised(profile: Profile, sizes: Array) -> tuple[Indices, Indices, Array]:

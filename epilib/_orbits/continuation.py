@@ -12,6 +12,7 @@ from epilib._errors import SolverError
 from epilib._inputs import Array
 from epilib._orbits.collocation import Frame, Linear
 from epilib._orbits.floquet import multipliers
+from epilib._orbits.mesh import DEGREE
 from epilib._orbits.periods import first_part, forcing_repeats
 from epilib._orbits.profile import Profile
 from epilib._orbits.refinement import fitted, solved
@@ -230,7 +231,11 @@ class Tracer:
             found = self.at(guess, bound)
         if found is None or not self.low <= found.parameters[self.place] <= self.high:
             return None, np.inf
-        return found, frame.length(guess, frame.change(guess, found)) / length
+        miss = frame.change(guess, found)
+        if here.equations.movable.any():
+            # However short the step, a switch that moves leaves its old edge on one side.
+            miss[:-2].reshape(len(here.mesh), DEGREE, -1)[:, -1] = 0
+        return found, frame.length(guess, miss) / length
 
     def _vanishing(
         self, here: Profile, frame: Frame, tangent: Array, kind: str

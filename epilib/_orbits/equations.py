@@ -49,6 +49,8 @@ class Equations:
         self.conditions = [str(test.xreplace(written)) for test in moving]
         self.switches = self._compiled([test.lhs - test.rhs for test in moving])
         self.timed = [not test.has(*form.unknowns) for test in moving]
+        named = [bool(test.free_symbols - {TIME}) for test in moving]
+        self.movable = np.array(self.timed, bool) & np.array(named, bool)
 
     def __reduce__(self) -> tuple[Callable[[Model], "Equations"], tuple[Model]]:
         return equations_of, (self.model,)

@@ -13,6 +13,7 @@ import numpy as np
 
 from epilib._bifurcation.paths import checked_span
 from epilib._bifurcation.points import Bifurcation
+from epilib._display import is_watched
 from epilib._errors import ModelError
 from epilib._inputs import Array, number
 from epilib._orbits.collocation import Frame, Linear
@@ -234,7 +235,7 @@ def cycle_branch(
 
 @contextmanager
 def _counter(shown: bool) -> Iterator[Callable[[], None]]:
-    """Count cycles on a bar. It waits on processor time, so a busy machine prints no more."""
+    """Count cycles on a bar. It waits on processor time, so a quick family prints nothing."""
     from tqdm import tqdm
 
     began, found = time.thread_time(), 0
@@ -245,7 +246,7 @@ def _counter(shown: bool) -> Iterator[Callable[[], None]]:
         if time.thread_time() - began >= _SECONDS_BEFORE_PROGRESS:
             bar.update(found - bar.n)
 
-    with tqdm(unit=" cycles", delay=1e-3, disable=not shown) as bar:
+    with tqdm(unit=" cycles", delay=1e-3, disable=not (shown and is_watched())) as bar:
         yield count
 
 

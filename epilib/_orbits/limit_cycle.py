@@ -12,7 +12,7 @@ from epilib._orbits.settling import Cycle
 from epilib._stability.spectrum import Complex
 from epilib._tables import short
 
-_PATH_POINTS = 1001
+_PATH_POINTS, _FINE_PATH_POINTS = 1001, 8001
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +40,10 @@ class LimitCycle(Cycle):
     multipliers: Complex = field(default_factory=lambda: np.zeros(0, complex), compare=False)
     parameters: Mapping[str, float] = field(default_factory=dict, compare=False)
     _profile: Profile | None = field(default=None, compare=False)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # An older pickle has neither of these.
+        vars(self).update({"multipliers": np.zeros(0, complex), "parameters": {}} | state)
 
     def __getitem__(self, name: str) -> Array:
         return self.path[name]
@@ -84,8 +88,20 @@ def distinct(cycles: Iterable[LimitCycle]) -> list[LimitCycle]:
     return [cycle for _, cycle in sorted(kept, key=lambda pair: np.diff(pair[0], axis=0).sum())]
 
 
+def finely(cycle: LimitCycle) -> LimitCycle:
+    """Return a cycle with a path so fine that straight lines between its points are accurate."""
+    if cycle._profile is None:
+        return cycle
+    return limit_cycle(
+        cycle._profile.bare(), cycle.multipliers, not cycle.stable, _FINE_PATH_POINTS
+    )
+
+
 def limit_cycle(
-    profile: Profile, found: Complex | None = None, critical: bool = False
+    profile: Profile,
+    found: Complex | None = None,
+    critical: bool = False,
+    points: int = _PATH_POINTS,
 ) -> LimitCycle:
     """Measure an orbit. Its multipliers may be `found` already. A `critical` one is not stable."""
     model = profile.equations.model
@@ -103,7 +119,7 @@ def limit_cycle(
     progress = np.append(0, np.cumsum(np.diff(grid) + moves / (moves.sum() or 1)))
     progress, grid = np.append(progress, progress[1:] + progress[-1]), np.append(grid, grid[1:] + 1)
     first, last = np.interp([start, start + 1], grid, progress)
-    shares = np.interp(np.linspace(first, last, _PATH_POINTS), progress, grid)
+    shares = np.interp(np.linspace(first, last, points), progress, grid)
     path = dict(zip(model.variables, profile.outputs(shares).T, strict=True))
     times = (shares - shares[0]) / (shares[-1] - shares[0]) * profile.period
 

@@ -15,6 +15,7 @@ _SLACK = 1.5
 # Over more e-foldings than this, one polynomial misjudges how a disturbance grows.
 MOST_GROWTH = 4.0
 _MOST_INTERVALS, _MOST_WITH_WINDOWS = 3000, 250
+_GRID = 2000
 
 
 class SwitchError(SolverError):
@@ -46,8 +47,6 @@ def shortfall(profile: Profile, tolerance: float = TOLERANCE) -> Array:
 
 def switchings(profile: Profile) -> list[tuple[float, int]]:
     """Return where each condition of the model changes along a profile, with its number."""
-    from scipy.optimize import brentq
-
     equations, mesh = profile.equations, profile.mesh
     if not equations.conditions:
         return []
@@ -57,12 +56,25 @@ def switchings(profile: Profile) -> list[tuple[float, int]]:
         points[:, -1] = profile.period * places
         return equations.switches(points, profile.parameters)
 
-    grid = np.union1d(mesh.nodes, np.linspace(0, 1, 2001))
+    grid = np.linspace(0, 1, _GRID + 1)
+    # A short pulse may lie between samples, at the tip of the parabola through three of them.
+    rises = np.diff(gaps(grid), axis=0)
+    before = np.roll(rises, 1, axis=0)
+    at, test = np.nonzero((rises * before <= 0) & (rises != before))
+    tips = grid[at] + (before + rises)[at, test] / (before - rises)[at, test] / (2 * _GRID)
+    grid = np.unique(np.concatenate([grid, mesh.nodes, tips[np.isfinite(tips)] % 1]))
     above = gaps(grid) > 0
-    return sorted(
-        (brentq(lambda s, k=k: gaps(np.array([s]))[0, k], *grid[i : i + 2], xtol=1e-14), int(k))
-        for i, k in np.argwhere(above[1:] != above[:-1])
-    )
+    at, test = np.nonzero(above[1:] != above[:-1])
+    if not len(at):
+        return []
+    # All the brackets are narrowed together, each to the first of its parts that holds a change.
+    rows, starts, widths = np.arange(len(at)), grid[at], np.diff(grid)[at]
+    for _ in range(7):
+        widths = widths / 32
+        trials = starts[:, None] + np.outer(widths, np.arange(1, 32))
+        signs = gaps(trials.ravel()).reshape(*trials.shape, -1)[rows, :, test] > 0
+        starts = starts + widths * (signs == above[at, test, None]).cumprod(axis=1).sum(axis=1)
+    return sorted(zip(starts.tolist(), test.tolist(), strict=True))
 
 
 def _pins(profile: Profile) -> Array:
@@ -84,7 +96,7 @@ def fitted(profile: Profile, tolerance: float = TOLERANCE) -> Mesh:
 def refuse_jumps(profile: Profile) -> None:
     """Raise an error if a formula jumps at a moment that depends on the state."""
     equations = profile.equations
-    for place, test in switchings(profile):
+    for place, test in () if all(equations.timed) else switchings(profile):
         if not equations.timed[test]:
             before, point, after = profile.mesh.at(
                 profile.points, place + np.array([-1e-6, 0, 1e-6])

@@ -10,7 +10,7 @@ from typing import Any
 import llvmlite
 from llvmlite import binding
 
-from epilib._display import notebook_shell
+from epilib._display import is_watched
 from epilib._solver import caching, loop
 from epilib._solver.native import target_machine
 from epilib._solver.translation import symbol_of, translate
@@ -29,7 +29,7 @@ class CompiledLoop:
         machine = target_machine(effort=2, portable=True)
         name = _cache_name()
         code = caching.read(name)
-        if code is None and _is_watched():
+        if code is None and is_watched():
             print(
                 "epilib is compiling its solver, once, for a few seconds...",
                 file=sys.stderr,
@@ -72,12 +72,3 @@ def _cache_name() -> str:
         if path.name.endswith(".py"):
             digest.update(path.read_bytes())
     return f"loop-{digest.hexdigest()[:16]}.bin"
-
-
-def _is_watched() -> bool:
-    """Tell whether a message would reach a person, and not the outputs of an unattended notebook.
-
-    Programs that run notebooks, such as nbval and nbclient, tell the kernel that nobody can type.
-    """
-    request = getattr(notebook_shell(), "parent_header", None) or {}
-    return bool(request.get("content", {}).get("allow_stdin", True))
