@@ -158,6 +158,27 @@ def test_no_equilibrium(text):
         epi.equilibrium(epi.Model(text), {"x": 1})
 
 
+@pytest.mark.parametrize(
+    "step",
+    [
+        "1/(1 + exp(0.5*(I - c)))",
+        "1/(1 + 2^(3*(I - 1500)))",
+        "exp(c - I)/(1 + exp(c - I))",
+        "(1 - tanh(5000*(I/N - 0.15)))/2",
+        "1/(1 + (I/c)^200)",
+        "min(1, max(0, 0.5 + (c - I)/3))",
+    ],
+)
+def test_an_equilibrium_on_a_steep_step_is_found(step):
+    # Each step is a half at I = 1500, where recovery then matches infection, 0.3*0.85.
+    model = epi.Model(
+        f"N = 10000 \n c = 1500 \n S -> I : 0.3*S*I/N \n I -> S : (0.1 + 0.31*{step})*I"
+    )
+    found = epi.equilibria(model, {})
+    assert [each.state["I"] for each in found] == pytest.approx([0, 1500, 20000 / 3])
+    assert [each.stable for each in found] == [True, False, True]
+
+
 def test_a_spiral_is_a_focus_even_when_a_real_root_decays_more_slowly():
     model = epi.Model("x' = -x - 5*y \n y' = 5*x - y \n z' = -z/10")
     assert epi.equilibrium(model, {"x": 0, "y": 0, "z": 0}, {}).kind == "stable focus"

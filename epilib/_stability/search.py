@@ -12,6 +12,7 @@ from epilib._inputs import Array
 from epilib._stability.form import Form, form_of
 from epilib._stability.spectrum import Mask
 from epilib._stability.system import SteadySystem
+from epilib._stability.thresholds import on_steps
 
 TOLERANCE = 1e-13
 _MAX_FACES = 256
@@ -122,13 +123,17 @@ class Search:
         masks = np.pad(faces, [(0, 0), (0, len(self.system.form.memory))])
         return self.system.with_memory((masks[:, None] * points).reshape(-1, self.system.size))
 
-    def from_starts(self, starts: Array, plain: int) -> list[Array]:
+    def from_starts(self, starts: Array, plain: int, extra: Array | None = None) -> list[Array]:
         """Return the distinct equilibria that starts lead to, on every face.
 
-        The first `plain` starts go to plain Newton steps too.
+        The first `plain` starts go to plain Newton steps too. A large model tries only the first
+        few starts, and as many of the `extra` ones.
         """
         faces = self.faces(starts[0])
-        starts = starts[: max(2, 200_000 // (len(faces) * self.system.size**2))]
+        most = max(2, 200_000 // (len(faces) * self.system.size**2))
+        starts, plain = starts[:most], min(plain, most)
+        if extra is not None:
+            starts = np.vstack([starts, extra[:: 1 + len(extra) // most]])
         rough = self.by_ratios(self.on_faces(faces, starts))
         digits = np.sign(rough) * (1000 + np.log(abs(rough) + 1e-300).round(6))
         rough = rough[np.sort(np.unique(digits, axis=0, return_index=True)[1])]
@@ -227,9 +232,10 @@ def non_negative(search: Search) -> list[tuple[Search, Array]]:
     starts = 10 ** (overall + random.uniform(-2, 1, (96, system.size)))
     starts[::2] *= abs(search.amounts).max(initial=0) or 1
     with np.errstate(all="ignore"):
+        stepped = np.vstack([starts[:0], *on_steps(system, starts[:24])])
         return [
             (each, point)
             for each in (search, *search.with_empty_compartments())
-            for point in each.from_starts(starts, 16)
+            for point in each.from_starts(starts, 16, stepped)
             if (point[: len(system.form.names)] >= 0).all() and each.is_cut(point)
         ]

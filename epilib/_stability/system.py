@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from epilib._errors import ModelError
 from epilib._inputs import Array, by_name, known_name, number, parameter_values
 from epilib._model import Model
-from epilib._stability.calculus import as_cases, derivative, steady
+from epilib._stability.calculus import as_cases, derivative, steady, without_overflow
 from epilib._stability.form import Form, form_of, require_past
 from epilib._stability.spectrum import Linearisation, Mask
 from epilib._text.terms import Window
@@ -22,13 +22,14 @@ Function = Callable[[Array, Array], Array]
 def numeric(form: Form, formulas: Sequence[sympy.Expr]) -> Function:
     """Compile formulas to a function of (unknowns, parameters). Unknowns may be stacked in rows."""
     groups = form.unknowns, [sympy.Symbol(name) for name in form.model.parameters]
+    formulas = [without_overflow(as_cases(formula)) for formula in formulas]
     # A model's names never reach the generated code.
     safe = {old: sympy.Symbol(f"x{k}_{i}") for k in (0, 1) for i, old in enumerate(groups[k])}
     # lambdify prints a float with 15 digits, which is too few to read back as the same number.
     floats = {old: sympy.Float(old, 20) for each in formulas for old in each.atoms(sympy.Float)}
     function = sympy.lambdify(
         [[safe[symbol] for symbol in group] for group in groups],
-        [as_cases(formula).xreplace(safe | floats) for formula in formulas],
+        [each.xreplace(safe | floats) for each in formulas],
         "numpy",
         docstring_limit=0,
     )
