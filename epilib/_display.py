@@ -57,7 +57,7 @@ def show(formulas: Mapping[str, Any] | None = None, /, **named: Any) -> object:
     ----------
     formulas : dict, optional
         Formulas whose names are LaTeX, such as ``{r"I^*": ...}``.
-    **named
+    named : keyword arguments
         Formulas whose names are symbols, such as ``R0=...``.
 
     Examples
