@@ -199,3 +199,19 @@ def test_a_total_that_is_only_assumed_is_shown(values):
     model = epi.Model("S -> I : 0.5*S*I \n I -> S : 0.2*I")
     assert "assuming a total of 1" in repr(epi.equilibria(model, values)[0])
     assert "assuming" not in repr(epi.equilibria(model, values, total=1)[0])
+
+
+@pytest.mark.parametrize("c", [0.1, 0.2, 0.3])
+def test_terms_that_cancel_leave_no_rounding_error_to_hide_an_equilibrium(c):
+    model = epi.Model("""
+        N = S + E + I
+          -> S : m*N
+        S -> E : S*I/N/10
+        E -> I : E
+        I -> S : c*N
+        S ->   : m*S
+        E ->   : m*E
+        I ->   : m*I
+    """)
+    (rest,) = epi.equilibria(model, {"m": 0.7, "c": c})
+    assert (rest.state["S"], rest.state["I"]) == (pytest.approx(1), 0)

@@ -17,6 +17,7 @@ from epilib._stability.spectrum import Linearisation, Mask
 from epilib._text.terms import Window
 
 Function = Callable[[Array, Array], Array]
+_ROUNDING = 4 * np.finfo(float).eps
 
 
 def numeric(form: Form, formulas: Sequence[sympy.Expr]) -> Function:
@@ -92,6 +93,8 @@ class SteadySystem:
         self._formulas, self._magnitudes = np.zeros((2, *code.shape))
         np.add.at(self._formulas, code.entries, coefficients)
         np.add.at(self._magnitudes, code.entries, abs(coefficients))
+        # What rounding leaves of a + b - a - b would be a gain that no loss can balance.
+        self._formulas[abs(self._formulas) < _ROUNDING * self._magnitudes] = 0
         self.matrix = self.weight[:, None] * self._formulas
         self.matrix[:, :size] -= np.diag(~self.differential)
         self.totals = self._conserved() if totals is None else totals
