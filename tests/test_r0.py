@@ -351,3 +351,18 @@ def test_two_groups_give_the_larger_eigenvalue():
 def test_r0_is_never_silently_wrong(model, infected, state, message):
     with pytest.raises(epi.ModelError, match=message):
         epi.r0(epi.Model(str(model)), infected, state)
+
+
+@pytest.mark.parametrize(
+    "treatment",
+    [
+        "I -> R : c*N",
+        "I -> R : c*(S + E + I + R)",
+        "I -> R : c*N \n N = S + E + I + R",
+        "I -> R : N/20 \n N = S + E + I + R",
+        "I -> R : T \n T = c*N \n N = S + E + I + R",
+    ],
+)
+def test_a_capacity_for_each_head_is_a_constant_outflow(treatment):
+    model = epi.Model(f"S -> E : b*S*I \n E -> I : k*E \n I -> R : g*I \n {treatment}")
+    assert str(epi.r0(model, ["E", "I"], {"S": 1, "R": 0})) == "b/g"

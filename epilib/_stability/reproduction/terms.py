@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy
 
-from epilib._model import Model, memory_of
+from epilib._model import Flow, Model, memory_of
 from epilib._text.arithmetic import substitute
 from epilib._text.terms import Lagged, Window
 
@@ -41,7 +41,7 @@ class Classes:
             source, target = (name and sympy.Symbol(name) for name in (flow.source, flow.target))
             if source not in self._sick and target not in self._sick:
                 continue
-            for part in self._addends(substitute(flow.rate, self._inlined)):
+            for part in self._addends(self._rate(flow)):
                 past, enters = self._is_past_incidence(part), target in self._sick
                 if source in self._sick:
                     yield Term(source, -1, part, past, True, enters)
@@ -83,6 +83,22 @@ class Classes:
         if formula.is_Add or isinstance(formula, Lagged | Window) or formula.is_Mul:
             return (formula.is_Add or len(moving) < 2) and all(map(self.is_linear, moving))
         return not moving
+
+    def _rate(self, flow: Flow) -> sympy.Expr:
+        """Return a flow's rate. Treatment at c*(S + I + R) is a constant outflow, not recovery."""
+        rate = substitute(flow.rate, self._inlined)
+        source = sympy.Symbol(flow.source) if flow.source in self.model._emptiable else None
+        if source not in self._sick or rate.xreplace({source: sympy.S.Zero}) == 0:
+            return rate
+
+        def uninfected(formula: sympy.Expr) -> sympy.Expr:
+            return formula.replace(
+                lambda x: x.is_Add and self._well & set(x.args) and self.variables >= set(x.args),
+                lambda heads: sympy.Add(*(self._well & set(heads.args))),
+            )
+
+        inlined = {name: uninfected(formula) for name, formula in self._inlined.items()}
+        return substitute(uninfected(flow.rate), inlined)
 
     def _formula(self, row: sympy.Symbol) -> sympy.Expr:
         written = self.model.equations if row.name in self.model.states else self.model.definitions
