@@ -24,10 +24,11 @@ AUTONOMOUS = {"calendar": False}
 SMOOTH = {"calendar": False, "emptying": False}
 
 
-def seeds(first):
-    """Give each property models of its own."""
+def seeds(first, hard=()):
+    """Give each property models of its own, and always those that are known to be hard."""
     count = 3 * int(os.environ.get("VIEWS_SCALE", "1"))
-    return pytest.mark.parametrize("seed", range(100_000 * first, 100_000 * first + count))
+    places = sorted({*range(count), *hard})
+    return pytest.mark.parametrize("seed", [100_000 * first + place for place in places])
 
 
 def rates_by_sympy(model, parameters):
@@ -196,7 +197,7 @@ def distance_from_singular(case, rest, z):
     return np.linalg.svd(matrix, compute_uv=False)[-1]
 
 
-@seeds(6)
+@seeds(6, hard=[290])
 def test_a_branch_holds_equilibria_and_true_bifurcations(seed, record_property):
     case = specimen(seed, **AUTONOMOUS)
     branch = branch_of(case)
@@ -224,7 +225,7 @@ def test_names_order_and_units_do_not_change_a_run(seed):
     assert_allclose(*runs, atol=1e-5)
 
 
-@seeds(8)
+@seeds(8, hard=[82, 165, 224])
 def test_names_order_and_units_do_not_change_the_analysis(seed):
     def analysis(case):
         found = sorted(equilibria_of(case), key=lambda rest: share(case, rest, "I"))

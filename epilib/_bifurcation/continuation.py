@@ -217,5 +217,6 @@ class Path(ABC):
             outer, inner = ends[side], ends[side] + inward
             for reason in self.margins(nodes[0].point):
                 if margin(inner, reason) >= 0 > margin(ends[side], reason):
-                    ends[side] = brentq(margin, inner, outer, args=(reason,))
+                    # Where two paths cross, noise can slow Brent's method to its bound of 40².
+                    ends[side] = brentq(margin, inner, outer, args=(reason,), maxiter=1600)
         return ends[0], ends[1]

@@ -135,7 +135,7 @@ class Tracer:
             tried[share] = self.between(one, other, share)
             return test(tried[share])
 
-        return tried[brentq(tested, 0, 1, xtol=1e-7)]
+        return tried[brentq(tested, 0, 1, xtol=1e-7, maxiter=600)]
 
     def with_value(self, one: Node, other: Node, value: float) -> Node:
         """Return the orbit between two nodes at a value of the parameter."""

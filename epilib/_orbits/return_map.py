@@ -45,7 +45,8 @@ def surrounding_cycles(centre: Equilibrium) -> list[LimitCycle]:
     cycles = []
     for inner, outer in pairwise(drifts):
         if drifts[inner] * drifts[outer] < 0:
-            radius, stable = brentq(drift, inner, outer, rtol=1e-10), drifts[inner] > 0
+            radius = brentq(drift, inner, outer, rtol=1e-10, maxiter=1200)
+            stable = drifts[inner] > 0
             # An unstable cycle attracts in reversed time.
             duration = patience if stable else -patience
             if abs(drift(radius, duration)) < 1e-6:
