@@ -96,7 +96,9 @@ def fitted(profile: Profile, tolerance: float = TOLERANCE) -> Mesh:
 def refuse_jumps(profile: Profile) -> None:
     """Raise an error if a formula jumps at a moment that depends on the state."""
     equations = profile.equations
-    for place, test in () if all(equations.timed) else switchings(profile):
+    if all(equations.timed):
+        return
+    for place, test in switchings(profile):
         if not equations.timed[test]:
             before, point, after = profile.mesh.at(
                 profile.points, place + np.array([-1e-6, 0, 1e-6])

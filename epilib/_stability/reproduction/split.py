@@ -83,7 +83,8 @@ class Split:
             piece = Piece(term.row, column, factors, lag, sign, term.new, term)
             if sign is None and not term.flows and not self._known:
                 piece.sign = self._as_written(piece)
-                self.assumed += [piece] * (piece.sign is not None and not self._counts_hosts(piece))
+                if piece.sign is not None and not self._counts_hosts(piece):
+                    self.assumed.append(piece)
             if sign != 0:
                 yield piece
 
